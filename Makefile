@@ -66,6 +66,4 @@ $(EDGE_NODE)/node_modules/.package-lock.json: $(EDGE_NODE)/package-lock.json
 
 .venv/.bench: requirements-bench.txt .venv/.dev
 	@$(PIP) --require-hashes -r requirements-bench.txt
-	@# Its pins are too old to lock beside ours, and it runs on those that we have.
-	@$(PIP) --no-deps --ignore-requires-python relsad==0.2.15
 	@touch $@

@@ -11,7 +11,7 @@ import sys
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from twin_models.mqtt import twin_topic
+from twin_models.wire.mqtt import twin_topic
 
 ANSWER_EVERY = 1000
 

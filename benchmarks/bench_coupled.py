@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from benchmarks.measuring import Comparison, best_seconds
 from benchmarks.power_networks import changes, feeders
 from engines import Engine, build_engine
-from services.runtime.replay import play
-from services.runtime.timeline import Timeline
+from engines.capabilities import warm_up
+from services.app.offline import OfflineTwin
+from services.runtime.set_up import SetUp
 from twin_models import load_model, parse_model
 from twin_models.coupled import CoupledModel
 from twin_models.events import Event
@@ -48,7 +49,7 @@ def run() -> list[Comparison]:
 def _compare(label: str, whole: CoupledModel, system: str, events: Sequence[Event] = ()) -> list[Comparison]:
     coupled, alone = build_engine(whole), build_engine(next(s.model for s in whole.systems if s.id == system))
     for engine in (coupled, alone):
-        engine.warm_up()
+        warm_up(engine)
         engine.assess()
     staying = _staying_within(coupled, system, events or _failures_and_repairs(alone))
     staying = [event._replace(ts=START + number * SECOND) for number, event in enumerate(staying)]
@@ -86,10 +87,11 @@ def _in_the_engine(engine: Engine, events: Sequence[Event]) -> None:
 
 
 def _through_the_runtime(engine: Engine, events: Sequence[Event]) -> None:
-    """Journal, timeline, engine and accounts, as in a replay."""
-    timeline = Timeline(engine, HOUR)
-    for _ in play(events, timeline):
-        timeline.result()
+    """Journal, projector, timeline and engine, as in a replay."""
+    twin = OfflineTwin(engine.model, engine, SetUp(HOUR), with_alerts=False)  # type: ignore[attr-defined]
+    for event in events:
+        twin.add([event])
+        twin.timeline.result()
 
 
 def _each(way: Way, engine: Engine, events: Sequence[Event]) -> float:

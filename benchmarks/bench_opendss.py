@@ -8,6 +8,7 @@ from pathlib import Path
 from benchmarks.measuring import Comparison, best_seconds
 from benchmarks.relcalc_peer import AS_RELCALC, IEEE_FEEDERS, RelCalc, head_script
 from engines import build_engine
+from engines.capabilities import warm_up
 from engines.power.engine import PowerEngine
 from twin_models.events import Event
 from twin_models.importing import Assumptions, import_network
@@ -36,7 +37,7 @@ def run() -> list[Comparison]:
     # Timed with the ties and the switching that RelCalc leaves out.
     assert isinstance(model, PowerModel)
     engine = PowerEngine(model)
-    engine.warm_up()
+    warm_up(engine)
     # Every branch and switch in turn, each from the normal state: a dead feeder would make events cheap.
     events = [Event(name, state) for name, sort in engine.components.items() for state in sort.states[::-1]]
 

@@ -11,9 +11,10 @@ import yaml
 
 from benchmarks.measuring import Comparison, best_seconds, cost_of_python
 from benchmarks.power_networks import changes, feeders
+from engines.capabilities import warm_up
 from engines.power.engine import PowerEngine
-from services.advice.risks import LISTS
 from services.cli import assess, replay
+from services.runtime.rankings import LISTS
 from twin_models.event_files import write_events
 from twin_models.events import Event
 from twin_models.power import PowerModel
@@ -63,7 +64,7 @@ def _measure(size: int, folder: Path) -> Figures:
     events = list(changes(document, EVENTS))
     model = PowerModel.model_validate(document)
     engine = PowerEngine(model)
-    engine.warm_up()
+    warm_up(engine)
 
     def play() -> None:
         for event in events:

@@ -20,7 +20,7 @@ LATENCY_S = 10
 GRID = feeders(10_000)
 TWIN = GRID["name"]
 
-Figures = dict[str, float]
+Timings = dict[str, float]
 
 
 def run() -> list[Comparison]:
@@ -31,6 +31,7 @@ def run() -> list[Comparison]:
     rows: list[tuple[str, str, str, str, float | None]] = [
         ("an event of a backlog", "singles", bare, "receive", 4),
         ("an event of a backlog", "singles", "paho, journal and acknowledge", "journal", None),
+        ("an event of a backlog", "singles", "the same with paho's packet parser", "paho's parser", 0.9),
         ("the same, until InfluxDB has it too", "singles stored", bare, "receive", None),
         ("the same, only failures and switchings", "changes", bare, "receive", 4),
         ("an event, in batches of 100 with one time", "polls", bare, "receive", 1),
@@ -42,7 +43,7 @@ def run() -> list[Comparison]:
     return [Comparison(f"wire: {what}", found[a], peer, found[b], most) for what, a, peer, b, most in rows]
 
 
-def _medians(measure: Callable[[], Figures]) -> Figures:
+def _medians(measure: Callable[[], Timings]) -> Timings:
     rounds = defaultdict(list)
     for _ in range(ROUNDS):
         for name, value in measure().items():
@@ -50,7 +51,7 @@ def _medians(measure: Callable[[], Figures]) -> Figures:
     return {name: statistics.median(values) for name, values in rounds.items()}
 
 
-def _drains() -> Figures:
+def _drains() -> Timings:
     found = {}
     peers = {"receive": bare_client.only_receive, "journal": bare_client.journal_and_acknowledge}
     for name, does in peers.items():
@@ -64,11 +65,15 @@ def _drains() -> Figures:
                 backlog = telemetry.singles(BACKLOG)
             seconds = field.drain_s(served.process.pid, backlog, BACKLOG)
             found[name], found[f"{name} stored"] = seconds / BACKLOG, (seconds + _sink_s(served)) / BACKLOG
+    with served_grid(module="benchmarks.without_own_parser") as (_, served, field, telemetry):
+        found["paho's parser"] = (
+            field.drain_s(served.process.pid, telemetry.singles(BACKLOG), BACKLOG) / BACKLOG
+        )
     return found
 
 
-def _latencies(a_second: float) -> Figures:
-    found: Figures = {}
+def _latencies(a_second: float) -> Timings:
+    found: Timings = {}
     for name, started in (("bare", _bare(bare_client.commit_and_republish)), ("ours", served_grid())):
         with started as (_, _, field, telemetry):
             times = field.latencies_s(telemetry.singles(round(a_second * LATENCY_S)), a_second)
@@ -78,10 +83,15 @@ def _latencies(a_second: float) -> Figures:
 
 
 @contextlib.contextmanager
-def served_grid(*others: Any, readings_to_a_change: int = 9) -> Iterator[tuple[Stack, Any, Field, Telemetry]]:
+def served_grid(
+    *others: Any, readings_to_a_change: int = 9, module: str | None = None
+) -> Iterator[tuple[Stack, Any, Field, Telemetry]]:
     with new_stack() as stack:
         (model := stack.folder / "grid.json").write_text(json.dumps(GRID))
-        with stack.serving(model, *others) as served, _warm_field(stack, readings_to_a_change) as both:
+        with (
+            stack.serving(model, *others, module=module) as served,
+            _warm_field(stack, readings_to_a_change) as both,
+        ):
             _sink_s(served)
             yield stack, served, *both
 

@@ -10,7 +10,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from engines import build_engine
 from twin_models import load_model
-from twin_models.mqtt import twin_topic
+from twin_models.wire.mqtt import twin_topic
 
 ANSWERS_BEFORE_READY = 3
 

@@ -29,8 +29,8 @@ class Comparison:
     def cells(self) -> list[str]:
         target = "" if self.at_most is None else f"<= {_ratio(self.at_most)}"
         verdict = "" if self.at_most is None else "met" if self.met else "MISSED"
-        figures = [self.subject, self._shown(self.value), self.baseline, self._shown(self.base)]
-        return [*figures, _ratio(self.value / self.base), target, verdict]
+        metrics = [self.subject, self._shown(self.value), self.baseline, self._shown(self.base)]
+        return [*metrics, _ratio(self.value / self.base), target, verdict]
 
     def _shown(self, amount: float) -> str:
         if self.unit == "MB":

@@ -20,7 +20,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from tests.support.servers import InfluxDB, Mosquitto, Served
-from twin_models.mqtt import twin_topic
+from twin_models.wire.mqtt import twin_topic
 
 LONGEST_WAIT_S = 120
 
@@ -34,11 +34,17 @@ class Stack(NamedTuple):
     influxdb: Any
 
     @contextlib.contextmanager
-    def serving(self, *models: str | Path) -> Iterator[Any]:
-        """`reltwin serve` as shipped, on a new data folder and a new database, with its default alerts."""
+    def serving(self, *models: str | Path, module: str | None = None) -> Iterator[Any]:
+        """`reltwin serve` as shipped, on a new data folder and a new database, with its default alerts.
+
+        `module` is run in place of the command.
+        """
         folder = Path(tempfile.mkdtemp(dir=self.folder))
         sinks = ["--influx", self.influxdb.url, "--influx-database", folder.name]
-        with Served(folder, *models, "--broker", self.mosquitto.url, *sinks) as served:
+        served = Served(folder, *models, "--broker", self.mosquitto.url, *sinks)
+        if module:
+            served.program = [sys.executable, "-m", module]
+        with served:
             yield served
 
     @contextlib.contextmanager

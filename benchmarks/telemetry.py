@@ -10,8 +10,8 @@ from typing import Any
 from benchmarks.power_networks import changes
 from benchmarks.rig import Message
 from twin_models.events import Event
-from twin_models.mqtt import twin_topic
 from twin_models.times import SECOND
+from twin_models.wire.mqtt import twin_topic
 
 APART = SECOND // 1000
 

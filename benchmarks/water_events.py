@@ -5,13 +5,13 @@ import sys
 
 from engines import build_engine
 from engines.hazard import HAZARD
-from services.runtime.timeline import Timeline
+from engines.timeline.timeline import Timeline
 from services.storage.journal import EVENT, Record
 from twin_models import load_model
 from twin_models.events import Event
 from twin_models.times import SECOND
 
-MOST_DOWN = 3
+MAX_DOWN = 3
 
 
 def feed(reference: str, count: int) -> None:
@@ -21,7 +21,7 @@ def feed(reference: str, count: int) -> None:
     for number in range(count):
         name, ts = rng.choice(names), (1_700_000_000 + 10 * number) * SECOND
         sort = engine.components[name]
-        if len(engine.down) >= MOST_DOWN:
+        if len(engine.down) >= MAX_DOWN:
             event = Event(min(engine.down), "up", ts=ts)
         elif sort.quantities and (not sort.states or number % 2):
             event = Event(name, None, rng.uniform(0, 8), rng.choice(list(sort.quantities)), ts)

@@ -38,7 +38,7 @@ class Link:
     """It carries nothing in the normal state, so a layout should not hang anything from it."""
     devices: tuple[Device, ...] = ()
     point: str | None = None
-    """A link that is a point is coloured by its figure that has `limits`."""
+    """A link that is a point is coloured by its metric that has `limits`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,7 +39,7 @@ event.register("numba:compile", _CompileNotice())
 def jit(function: F) -> F:
     """Compiles on first use, and keeps the result on disk.
 
-    Numba notices a change only in the function's own file: after editing one that another file's
+    Numba notifications a change only in the function's own file: after editing one that another file's
     kernel calls, delete that file's `__pycache__`.
     """
     return _compiled(function)

@@ -1,6 +1,16 @@
 """What all kinds assume of a meter that has lost its supply."""
 
+from typing import TypedDict
+
 BEFORE_ZERO = "before_zero"
-"""The fact that holds a point's demand from before its meter fell to zero, and when that was."""
+"""The aspect of the fact that holds a point's demand from before its meter fell to zero."""
 # A dead meter rarely reads exactly nothing.
 ZERO_SHARE = 0.01
+
+
+class EarlierReading(TypedDict):
+    """A demand that a later reading replaced, and the instant at which it did."""
+
+    demand: float | None
+    """None where there had been no reading."""
+    until: int

@@ -1,14 +1,18 @@
-"""How a figure is declared, and those that every kind has."""
+"""How a metric is declared, and those that every kind has."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-ENS = "ens"
+# Names that mean the same in every kind that has them.
+ENS, UNSERVED, RELIABILITY = "ens", "unserved", "reliability"
+DEMAND, SUPPLIED = "demand", "supplied"
+# Below this, a difference in a metric is the solver's rounding.
+NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
 class Metric:
-    """A figure that an engine gives. Tables, the console and dashboards are drawn from these alone."""
+    """The declaration of a metric. Tables, the console and dashboards are drawn from these alone."""
 
     name: str
     label: str
@@ -28,6 +32,15 @@ class Metric:
     """The runtime sums it over time, at the rate that the engine gives."""
     system: str = ""
     """In a twin of several systems, what its name starts with: "water."."""
+    counts_loss: bool = False
+    """Like `unserved`, it is above 0 only while something has lost its supply."""
+    caveat: str = ""
+    """What a report must say of the hours in which it was above 0."""
+
+    @property
+    def shows_loss(self) -> bool:
+        """Whether any value above 0 means that something has lost its supply."""
+        return self.counts_loss or self.name == f"{self.system}{UNSERVED}"
 
 
 COMPONENTS_DOWN = Metric("components_down", "Components down", "", "higher", "Components reported as failed.")
@@ -38,6 +51,7 @@ COMPONENTS_STALE = Metric(
     "higher",
     "Components whose last report was of bad quality, or that have been silent for too long.",
     alarming=True,
+    caveat="some components were stale, and their last good state counts",
 )
 
 

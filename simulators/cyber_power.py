@@ -7,7 +7,7 @@ import numpy as np
 
 from engines.cyber_power.engine import LOAD_KW, WIND_M_S, WIND_SPEED
 from engines.cyber_power.load import ieee_rts_hours
-from engines.cyber_power.present import Present
+from engines.cyber_power.operating_point import OperatingPoint
 from engines.cyber_power.system import System
 from engines.turbines import output_share, weibull
 from simulators.field import Field, Pace, Process
@@ -27,7 +27,7 @@ class CyberPowerField(Field):
     def __init__(self, model: CyberPowerModel, pace: Pace, seed: int, start: int) -> None:
         super().__init__(model, pace, seed, start)
         self._model, self._system = model, System(model)
-        self._present = Present(self._system)
+        self._present = OperatingPoint(self._system)
         self._down: set[int] = set()
         self._gust = self.random.gauss()
         self._turbines = [unit.id for unit in model.generators if unit.type == "wind"]

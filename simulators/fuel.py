@@ -23,7 +23,7 @@ class FuelField(Field):
         self._sales_l_per_h = {s.id: s.demand_l / model.hours for s in network.stations if s.demand_l}
         self._stock_h = {name: TANK_H * self.random.uniform(REORDER_SHARE, 1) for name in self._sales_l_per_h}
         rates = network.rates_per_yr()
-        # For watching, all take their turn, also the roads and pumps that the model gives no figure.
+        # For watching, all take their turn, also the roads and pumps that the model gives no metric.
         self.fail_at_random(dict.fromkeys(rates, 1.0) if pace.lively else rates, self._outage)
         self.read_meters(self._read_stocks)
 

@@ -15,8 +15,8 @@ import aiomqtt
 from simulators.field import Field
 from twin_models.errors import InputError
 from twin_models.events import Event
-from twin_models.mqtt import BrokerAddress, twin_topic
 from twin_models.times import SECOND, parse_instant
+from twin_models.wire.mqtt import BrokerAddress, twin_topic
 
 EVENTS_IN_A_MESSAGE = 500
 RETAINED_WAIT_S = 0.5

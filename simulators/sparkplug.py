@@ -10,11 +10,11 @@ import aiomqtt
 
 from simulators.field import Field
 from simulators.publishing import Publisher
-from twin_models import sparkplug
 from twin_models.errors import InputError
 from twin_models.events import Event
-from twin_models.mqtt import BrokerAddress
-from twin_models.sparkplug import Address, Metric
+from twin_models.wire import sparkplug
+from twin_models.wire.mqtt import BrokerAddress
+from twin_models.wire.sparkplug import Address, Metric
 
 NODE = "simulator"
 NS_IN_A_MS = 10**6

@@ -7,7 +7,7 @@ import numpy as np
 from engines.water.clock import PatternClock
 from engines.water.components import DEMAND, LEVEL, PRESSURE, PRESSURE_RANGE_M
 from engines.water.held_links import closes
-from engines.water.plant import M3_PER_H_IN_LPS, Plant, Situation, SteadyState
+from engines.water.hydraulic_model import M3_PER_H_IN_LPS, HydraulicModel, Situation, SteadyState
 from simulators.field import Field, Pace, Process
 from twin_models.events import Event
 from twin_models.times import HOUR, SECOND
@@ -15,8 +15,8 @@ from twin_models.water.model import WaterModel
 from twin_models.water.network import DAY_S, Control
 from twin_models.water.project import toolkit
 
-MOST_DEMAND_METERS = 20
-MOST_PRESSURE_SENSORS = 10
+MAX_DEMAND_METERS = 20
+MAX_PRESSURE_SENSORS = 10
 DEMAND_NOISE = 0.03
 PRESSURE_NOISE_M = 0.2
 LONGEST_STEP_S = 900
@@ -29,8 +29,8 @@ class WaterField(Field):
 
     def __init__(self, model: WaterModel, pace: Pace, seed: int, start: int) -> None:
         super().__init__(model, pace, seed, start)
-        self._model, self._plant = model, Plant(model)
-        self._network = network = self._plant.network
+        self._model, self._hydraulic_model = model, HydraulicModel(model)
+        self._network = network = self._hydraulic_model.network
         self._patterns = PatternClock(model, network)
         self._repair_h = model.repair_hours()
         self._down: set[str] = set()
@@ -56,16 +56,16 @@ class WaterField(Field):
         day = np.array([network.demands_lps(network.pattern_start_s + hour * 3600) for hour in range(24)])
         users = np.flatnonzero((day.max(0) > 0) & (day.min(0) >= 0))
         self._metered = sorted(
-            users[np.argsort(-day.sum(0)[users], kind="stable")][:MOST_DEMAND_METERS].tolist()
+            users[np.argsort(-day.sum(0)[users], kind="stable")][:MAX_DEMAND_METERS].tolist()
         )
-        spread = np.linspace(0, len(users) - 1, min(len(users), MOST_PRESSURE_SENSORS)).astype(int)
+        spread = np.linspace(0, len(users) - 1, min(len(users), MAX_PRESSURE_SENSORS)).astype(int)
         self._sensors = users[spread].tolist()
 
     def _outage(self, link: str) -> Process:
         self._down.add(link)
         self._change(link, "down")
         hours = self.random_hours(self._repair_h[link])
-        if valves := self._plant.segments.around(self._network.link_number[link]).valves:
+        if valves := self._hydraulic_model.segments.around(self._network.link_number[link]).valves:
             yield self.wait(SHUT_OFF_SHARE * hours)
             hours *= 1 - SHUT_OFF_SHARE
             self._valves_for[link] = set(valves)
@@ -106,10 +106,10 @@ class WaterField(Field):
 
     def _solve(self) -> SteadyState:
         pattern_s = self._patterns.period(self.now)[0]
-        usual, names = self._plant.demands_at(pattern_s), self._network.node_ids
+        usual, names = self._hydraulic_model.demands_at(pattern_s), self._network.node_ids
         demands = {names[junction]: usual[junction] * f for junction, f in self._demand_factors.items()}
         states = self._positions | dict.fromkeys(self._down, "down")
-        return self._plant.solve(Situation(pattern_s, states, demands, self._levels_m))
+        return self._hydraulic_model.solve(Situation(pattern_s, states, demands, self._levels_m))
 
     def _is_switch(self, control: Control) -> bool:
         """Whether it plainly opens or closes a link, by time or tank level. The solver runs the others."""

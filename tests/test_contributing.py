@@ -1,22 +1,25 @@
-"""The steps of CONTRIBUTING.md, followed in a copy of the tree."""
+"""The steps of CONTRIBUTING.md, as they are and as release 0.1 gave them, followed in a copy of the tree."""
 
 import shlex
 import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.manual import blocks
 from tests.support.servers import RELTWIN, ROOT, Mosquitto, Mqtt, Served, environment
 
-COPIED = ("twin_models", "engines", "simulators", "services", "tests")
+COPIED = ("reltwin", "twin_models", "engines", "simulators", "services", "tests")
 
 
-def test_the_steps_give_a_live_twin_of_a_new_kind(tmp_path):
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "tests/released/adding-a-kind-0.1.md"])
+def test_the_steps_give_a_live_twin_of_a_new_kind(tmp_path, page):
     tree = tmp_path / "tree"
     for folder in COPIED:
         shutil.copytree(ROOT / folder, tree / folder, ignore=shutil.ignore_patterns("node_modules"))
     shutil.copy(ROOT / "pyproject.toml", tree)
-    steps = list(blocks(ROOT / "CONTRIBUTING.md"))
+    steps = list(blocks(ROOT / page))
     for block in steps:
         if block.file:
             (tree / block.file).parent.mkdir(exist_ok=True)

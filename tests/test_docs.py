@@ -9,14 +9,14 @@ import tomllib
 import pytest
 import yaml
 
-from services.settings import Settings, load_settings
+from services.app.settings import Settings, load_settings
 from tests.support.manual import PAGES, as_an_editor_reads, blocks, parsed, schema_problems
 from tests.support.power_networks import bundled_document
 from tests.support.reader import Reader, WarmReltwin
 from tests.support.servers import ROOT, eventually
 from twin_models.events import parse_event
 from twin_models.loading import bundled_models
-from twin_models.questions import parse_question
+from twin_models.whatif import parse_whatif
 
 # These are only parsed.
 NOT_RUN = {
@@ -135,7 +135,7 @@ def try_example(reader, block, subject):
             if "component" in content:
                 parse_event(content, 0)
             elif "down" in content:
-                parse_question(content)
+                parse_whatif(content)
 
 
 def follow(reader, page):
@@ -144,7 +144,7 @@ def follow(reader, page):
     for block in reversed(found):
         if name := block.file or USUAL_NAMES.get(sort_of(block)):
             reader.save(name, block.text)
-    printed = None
+    printed, program = None, ""
     for block in found:
         for command in block.commands:
             if command.startswith(tuple(NOT_RUN)):
@@ -152,6 +152,9 @@ def follow(reader, page):
                 continue
             flags = [flag for start, flag in SHORTENED.items() if re.match(start, command)]
             printed = reader.type(" ".join([command.removesuffix("&"), *flags]))
+        if block.language == "python":  # each example builds on those before it
+            program += block.text
+            reader.type(f"python {reader.save('example.py', program)}")
         if block.language == "text" and printed:
             for part in re.split(r"\n|\.\.\.", block.text):
                 assert " ".join(part.split()) in " ".join(printed.split())
@@ -186,8 +189,10 @@ def test_the_commands_and_examples_of_a_page_run(page, reader):
 def test_the_tutorial_ends_with_an_alert_delivered_and_the_outage_in_influxdb(reader):
     follow(reader, ROOT / "docs/tutorial.md")
     eventually(lambda: len(reader.receiver.taken) >= 2)
-    notices = {(notice := json.loads(sent.body))["notice"]: notice for sent in reader.receiver.taken}
-    assert [(n["rule"], n["state"]) for n in notices.values()] == [
+    notifications = {
+        (notification := json.loads(sent.body))["notice"]: notification for sent in reader.receiver.taken
+    }
+    assert [(n["rule"], n["state"]) for n in notifications.values()] == [
         ("outage", "firing"),
         ("outage", "resolved"),
     ]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-from twin_models.errors import MOST_PROBLEMS_SHOWN, Location, Problem, quoted, suggestion
+from twin_models.errors import MAX_PROBLEMS_SHOWN, Location, Problem, quoted, suggestion
 from twin_models.validation import place
 
 Document = Mapping[str, Any]
@@ -49,7 +49,7 @@ def dangling(
     for at, row in rows(document, table):
         if (name := text(row, field)) and name not in known:
             found += 1
-            hint = suggestion(name, known) if found <= MOST_PROBLEMS_SHOWN else ""
+            hint = suggestion(name, known) if found <= MAX_PROBLEMS_SHOWN else ""
             yield Problem(f"{field} is {quoted(name)}, which is not {noun}{hint}", at)
 
 

@@ -13,7 +13,7 @@ from twin_models.schema import ANY_CASE, Id, Model, NonNegative, Positive, row
 from twin_models.times import HOURS_PER_YEAR
 from twin_models.validation import place
 
-MOST_SYSTEMS, MOST_DEPENDENCIES, MOST_CREWS = 50, 10_000, 100
+MAX_SYSTEMS, MAX_DEPENDENCIES, MAX_CREWS = 50, 10_000, 100
 KIND = "coupled"
 
 
@@ -51,14 +51,14 @@ class Dependency:
 
 class CoupledModel(Model):
     kind: Annotated[Literal["coupled"], ANY_CASE]
-    crews: Annotated[int, Field(ge=1, le=MOST_CREWS)] = 1
-    systems: list[System] = Field(min_length=1, max_length=MOST_SYSTEMS)
-    dependencies: list[Dependency] = Field(default=[], max_length=MOST_DEPENDENCIES)
+    crews: Annotated[int, Field(ge=1, le=MAX_CREWS)] = 1
+    systems: list[System] = Field(min_length=1, max_length=MAX_SYSTEMS)
+    dependencies: list[Dependency] = Field(default=[], max_length=MAX_DEPENDENCIES)
 
     @classmethod
     def gather_files(cls, document: dict[str, Any], folder: Path) -> None:
         problems = []
-        for at, system in list(checks.rows(document, "systems"))[:MOST_SYSTEMS]:
+        for at, system in list(checks.rows(document, "systems"))[:MAX_SYSTEMS]:
             try:
                 if isinstance(given := system.get("model"), str | dict):
                     system["model"] = _part(given, folder, place(document, at))
@@ -66,6 +66,10 @@ class CoupledModel(Model):
                 problems.append(f"{place(document, at)}: {error}")
         if problems:
             raise InputError("\n".join(problems))
+
+    @classmethod
+    def systems_of(cls, document: checks.Document) -> dict[str, dict[str, Any]]:
+        return {system["id"]: system["model"] for system in document["systems"]}
 
     @classmethod
     def cross_check(cls, document: checks.Document) -> Iterator[Problem]:

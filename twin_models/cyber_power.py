@@ -13,8 +13,8 @@ from twin_models.weather import Wind, wind_problems
 
 POWER_TABLES = ("segments", "lines", "generators")
 CYBER_TABLES = ("cyber_nodes", "cyber_links")
-MOST_COMPONENTS = 5000
-MOST_LOAD_LEVELS = 100_000
+MAX_COMPONENTS = 5000
+MAX_LOAD_LEVELS = 100_000
 # Enough for thirds written to six places.
 PROBABILITY_SLACK = 1e-5
 
@@ -32,7 +32,7 @@ class Segment(Repairable):
 
 
 @row
-class Link(Repairable):
+class RepairableLink(Repairable):
     """A line between segments, or a link between cyber nodes."""
 
     start: Id = Field(alias="from")
@@ -70,13 +70,13 @@ class CyberPowerModel(Model):
     load_profile: Annotated[Literal["ieee-rts-79"], ANY_CASE] | None = None
     zero_grace_s: NonNegative = 300
     wind: Wind | None = None
-    load_levels: list[LoadLevel] = Field(default=[], max_length=MOST_LOAD_LEVELS)
+    load_levels: list[LoadLevel] = Field(default=[], max_length=MAX_LOAD_LEVELS)
     segments: list[Segment] = Field(min_length=1)
-    lines: list[Link] = Field(default=[])
+    lines: list[RepairableLink] = Field(default=[])
     generators: list[Generator] = Field(default=[])
     cyber_nodes: list[CyberNode] = Field(default=[])
-    cyber_links: list[Link] = Field(default=[])
-    dependencies: list[Dependency] = Field(default=[], max_length=4 * MOST_COMPONENTS)
+    cyber_links: list[RepairableLink] = Field(default=[])
+    dependencies: list[Dependency] = Field(default=[], max_length=4 * MAX_COMPONENTS)
 
     def ids_that_can_fail(self) -> list[str]:
         tables = (self.segments, self.lines, self.generators, self.cyber_nodes, self.cyber_links)
@@ -88,8 +88,8 @@ class CyberPowerModel(Model):
     @classmethod
     def cross_check(cls, document: checks.Document) -> Iterator[Problem]:
         components = [found for t in (*POWER_TABLES, *CYBER_TABLES) for found in checks.rows(document, t)]
-        if len(components) > MOST_COMPONENTS:
-            yield Problem(f"there are more than the limit of {MOST_COMPONENTS:,} components")
+        if len(components) > MAX_COMPONENTS:
+            yield Problem(f"there are more than the limit of {MAX_COMPONENTS:,} components")
             return
         yield from checks.duplicate_ids(document, components)
         for table in ("dependencies", "load_levels"):
@@ -120,7 +120,7 @@ class CyberPowerModel(Model):
                 yield Problem("no generator can reach it, so it counts as unserved", ("segments", index))
 
 
-def _steps(links: list[Link]) -> list[tuple[str, str]]:
+def _steps(links: list[RepairableLink]) -> list[tuple[str, str]]:
     return both_ways((link.start, link.end) for link in links)
 
 

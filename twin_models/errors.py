@@ -5,9 +5,9 @@ import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-MOST_PROBLEMS_SHOWN = 100
+MAX_PROBLEMS_SHOWN = 100
 # Comparing is slow, and a refusal must stay cheap on a model of any size.
-MOST_NAMES_COMPARED = 200
+MAX_NAMES_COMPARED = 200
 
 Location = tuple[str | int, ...]
 
@@ -36,7 +36,7 @@ class InvalidDocumentError(InputError):
 
 
 def listing(source: str, lines: Sequence[str]) -> str:
-    shown = list(lines[:MOST_PROBLEMS_SHOWN])
+    shown = list(lines[:MAX_PROBLEMS_SHOWN])
     if len(lines) > len(shown):
         shown.append(f"and {len(lines) - len(shown)} more")
     return "\n  ".join([f"{source}: {counted(len(lines), 'problem')}", *shown])
@@ -62,10 +62,10 @@ def choices(words: Iterable[str]) -> str:
 def suggestion(word: object, names: Iterable[str]) -> str:
     """'; did you mean "x"?' for the nearest of `names`, or nothing when none is near."""
     wanted = str(word)[:100].casefold()
-    folded = {name.casefold(): name for name in itertools.islice(names, 10 * MOST_NAMES_COMPARED)}
+    folded = {name.casefold(): name for name in itertools.islice(names, 10 * MAX_NAMES_COMPARED)}
     if wanted in folded:
         return f"; did you mean {quoted(folded[wanted])}?"
     letters = set(wanted)
     alike = sorted(folded, key=lambda name: len(letters.symmetric_difference(name)))
-    nearest = difflib.get_close_matches(wanted, alike[:MOST_NAMES_COMPARED], n=1)
+    nearest = difflib.get_close_matches(wanted, alike[:MAX_NAMES_COMPARED], n=1)
     return f"; did you mean {quoted(folded[nearest[0]])}?" if nearest else ""

@@ -11,9 +11,9 @@ from typing import Any
 
 from twin_models.errors import InputError
 from twin_models.events import FIELDS, Event
-from twin_models.reading.dates import respelt_times
-from twin_models.reading.tables import WORKBOOK_SUFFIXES, Columns, read_table
-from twin_models.reading.text import read_text
+from twin_models.files.dates import respelt_times
+from twin_models.files.tables import WORKBOOK_SUFFIXES, Columns, read_table
+from twin_models.files.text import read_text
 
 _COLUMNS = Columns(FIELDS, required=["component"], numeric=["value"], others_allowed=True)
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from twin_models.errors import InputError, quoted
-from twin_models.schema import LARGEST_NUMBER, MOST_ID_LENGTH
+from twin_models.schema import LARGEST_NUMBER, MAX_ID_LENGTH
 from twin_models.times import format_instant, parse_instant
 
 STATES = ("up", "down", "open", "closed")
@@ -63,8 +63,8 @@ def _text(fields: Mapping[str, object], name: str) -> str | None:
     if type(value) is not str and (isinstance(value, bool) or not isinstance(value, str | int | float)):
         raise InputError(f"{name} must be text")
     text = str(value).strip()
-    if len(text) > MOST_ID_LENGTH:
-        raise InputError(f"{name} is longer than {MOST_ID_LENGTH} characters")
+    if len(text) > MAX_ID_LENGTH:
+        raise InputError(f"{name} is longer than {MAX_ID_LENGTH} characters")
     if not text.isascii() and any("\ud800" <= c <= "\udfff" for c in text):
         raise InputError(f"{name} is not valid Unicode")
     return text or None
@@ -72,7 +72,7 @@ def _text(fields: Mapping[str, object], name: str) -> str | None:
 
 def _state(value: object) -> str:
     """Its component says whether it knows the word."""
-    return str(value).strip().lower()[:MOST_ID_LENGTH] or '""'
+    return str(value).strip().lower()[:MAX_ID_LENGTH] or '""'
 
 
 def _number(value: object) -> float:

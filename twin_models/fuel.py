@@ -12,9 +12,9 @@ from twin_models.networks import Probability, looped, reached
 from twin_models.schema import ANY_CASE, Id, Model, NonNegative, Positive, row
 
 USUAL_HORIZON_H = 24
-MOST_NODES_AND_LINKS = 50_000
-MOST_BLOCKS = 500
-MOST_NESTING = 20
+MAX_NODES_AND_LINKS = 50_000
+MAX_BLOCKS = 500
+MAX_NESTING = 20
 _FIGURES = ("reliability", "failure_rate_per_yr")
 _GROUPS = ("series", "parallel", "of")
 
@@ -60,7 +60,7 @@ class Node:
 
 
 @row
-class Link:
+class Route:
     id: Id
     from_node: Id = Field(alias="from")
     to_node: Id = Field(alias="to")
@@ -73,7 +73,7 @@ class FuelModel(Model):
     kind: Annotated[Literal["fuel"], ANY_CASE]
     horizon_h: Annotated[Positive, Field(ge=1e-6)] | None = None
     nodes: list[Node] = Field(min_length=1)
-    links: list[Link] = Field(default=[])
+    links: list[Route] = Field(default=[])
 
     def ids_that_can_fail(self) -> list[str]:
         parts = [name for node in self.nodes if node.equipment for name, _ in node.equipment.parts()]
@@ -90,14 +90,14 @@ class FuelModel(Model):
     @classmethod
     def cross_check(cls, document: checks.Document) -> Iterator[Problem]:
         nodes, links = list(checks.rows(document, "nodes")), list(checks.rows(document, "links"))
-        if len(nodes) + len(links) > MOST_NODES_AND_LINKS:
-            yield Problem(f"there are more than the limit of {MOST_NODES_AND_LINKS:,} nodes and links")
+        if len(nodes) + len(links) > MAX_NODES_AND_LINKS:
+            yield Problem(f"there are more than the limit of {MAX_NODES_AND_LINKS:,} nodes and links")
             return
         blocks = []
         for at, node in nodes:
-            own = list(itertools.islice(_blocks((*at, "equipment"), node.get("equipment")), MOST_BLOCKS + 1))
-            if len(own) > MOST_BLOCKS or any(len(place) > 2 * MOST_NESTING + 3 for place, _ in own):
-                yield Problem(f"equipment is past the limit of {MOST_BLOCKS} blocks, {MOST_NESTING} deep", at)
+            own = list(itertools.islice(_blocks((*at, "equipment"), node.get("equipment")), MAX_BLOCKS + 1))
+            if len(own) > MAX_BLOCKS or any(len(place) > 2 * MAX_NESTING + 3 for place, _ in own):
+                yield Problem(f"equipment is past the limit of {MAX_BLOCKS} blocks, {MAX_NESTING} deep", at)
             else:
                 blocks += own
         everything = [*nodes, *blocks, *links]
@@ -150,8 +150,8 @@ def _wrong_shape(block: dict[str, Any]) -> str | None:
     if len(shapes) != 1:
         found = " and ".join(shapes) or "none of them"
         return f"a block has one of {choices(('id (a part)', *_GROUPS))}; this has {found}"
-    if shapes != ["id"] and (figures := _given(block, *_FIGURES)):
-        return f"only a part has {figures[0]}; that of a group follows from its members"
+    if shapes != ["id"] and (metrics := _given(block, *_FIGURES)):
+        return f"only a part has {metrics[0]}; that of a group follows from its members"
     k, members = checks.text(block, "k"), block.get("of")
     if (k is None) != (members is None):
         return "k and of go together, as in {k: 2, of: [...]}"

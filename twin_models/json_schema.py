@@ -10,7 +10,7 @@ from pydantic_core import core_schema
 from twin_models.kinds import KINDS
 from twin_models.loading import bundled_models, schema_of
 from twin_models.schema import ANY_CASE, FORMAT
-from twin_models.tag_maps import TagFile
+from twin_models.wire.tag_maps import TagFile
 
 Schema = dict[str, Any]
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from twin_models.errors import InputError, InvalidDocumentError, choices, quoted, suggestion
+from twin_models.files.documents import read_document
+from twin_models.files.tables import MAX_ROWS, WORKBOOK_SUFFIXES, Columns, read_table
 from twin_models.kinds import KINDS, kind_module
-from twin_models.reading.documents import read_document
-from twin_models.reading.tables import MOST_ROWS, WORKBOOK_SUFFIXES, Columns, read_table
 from twin_models.schema import FORMAT, Model
 from twin_models.validation import placed, report
 
-MOST_WARNINGS_SHOWN = 20
+MAX_WARNINGS_SHOWN = 20
 BUNDLED_FOLDER = Path(__file__).parent / "bundled"
 _TABLE_OPTIONS = ("file", "sheet", "encoding", "decimal")
 
@@ -76,7 +76,7 @@ def parse_model(
         reports = [*unread.values(), *([report(source, document, others)] if others else [])]
         raise InputError("\n".join(reports)) from None
     warnings = iter(model.warnings())
-    for warning in itertools.islice(warnings, MOST_WARNINGS_SHOWN):
+    for warning in itertools.islice(warnings, MAX_WARNINGS_SHOWN):
         log.warning("%s: %s", source, placed(document, warning))
     if more := sum(1 for _ in warnings):
         log.warning("%s: and %d more warnings", source, more)
@@ -99,8 +99,8 @@ def _read_named_tables(
     unread = {}
     for name, columns in _tables(schema):
         given = document.get(name)
-        if isinstance(given, list) and len(given) > MOST_ROWS:
-            raise InputError(f"{source}: {name} has more than the limit of {MOST_ROWS:,} rows")
+        if isinstance(given, list) and len(given) > MAX_ROWS:
+            raise InputError(f"{source}: {name} has more than the limit of {MAX_ROWS:,} rows")
         if isinstance(given, str) or (isinstance(given, dict) and "file" in given):
             try:
                 options = _table_options(given, f"{source}: {name}")

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from twin_models import checks
-from twin_models.errors import MOST_PROBLEMS_SHOWN, Problem, quoted, suggestion
+from twin_models.errors import MAX_PROBLEMS_SHOWN, Problem, quoted, suggestion
 from twin_models.generation import Battery, Generator, unit_problems
 from twin_models.load_factors import LoadFactor, load_factor_problems, unused_categories
 from twin_models.schema import ANY_CASE, Coordinate, Count, Id, Model, NonNegative, Positive, ZoneName, row
@@ -132,7 +132,7 @@ class PowerModel(Model):
             if load.bus in reachable:
                 cause = "it is off supply in the normal state, behind a normally open switch"
             else:
-                hint = suggestion(load.bus, reachable) if number < MOST_PROBLEMS_SHOWN else ""
+                hint = suggestion(load.bus, reachable) if number < MAX_PROBLEMS_SHOWN else ""
                 cause = f"no source can reach bus {quoted(load.bus)}, so the load counts as unserved{hint}"
             yield Problem(cause, ("loads", index))
         yield from unused_categories(self.load_factors, [load.category for load in self.loads])

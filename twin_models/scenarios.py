@@ -9,13 +9,13 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from twin_models.errors import InputError, choices
 from twin_models.events import Event
+from twin_models.files.documents import read_document
+from twin_models.files.tables import WORKBOOK_SUFFIXES, Columns, read_table
 from twin_models.loading import BUNDLED_FOLDER
-from twin_models.questions import Reading
-from twin_models.reading.documents import read_document
-from twin_models.reading.tables import WORKBOOK_SUFFIXES, Columns, read_table
 from twin_models.schema import ANY_CASE, STRICT, Id, row
 from twin_models.times import parse_duration_s
 from twin_models.validation import checked, place
+from twin_models.whatif import Reading
 
 _COLUMNS = Columns(("at", "component", "state", "value", "quantity", "note"), ("at", "component"), ("value",))
 

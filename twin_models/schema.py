@@ -14,8 +14,8 @@ from twin_models.times import parse_zone
 from twin_models.validation import field_problems
 
 FORMAT = 1
-MOST_ID_LENGTH = 200
-# Far above any real figure, and small enough that no sum or product of them overflows.
+MAX_ID_LENGTH = 200
+# Far above any real metric, and small enough that no sum or product of them overflows.
 LARGEST_NUMBER = 1e15
 
 STRICT = ConfigDict(
@@ -31,8 +31,8 @@ _UNSTORABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]|\\(?=[,= ]|$)")
 
 
 def _check_id(text: str) -> str:
-    if not 0 < len(text) <= MOST_ID_LENGTH:
-        raise ValueError(f"give 1 to {MOST_ID_LENGTH} characters")
+    if not 0 < len(text) <= MAX_ID_LENGTH:
+        raise ValueError(f"give 1 to {MAX_ID_LENGTH} characters")
     if _UNSTORABLE.search(text):
         raise ValueError("an id holds no control character, nor a backslash last or before , = or a space")
     return sys.intern(text)
@@ -96,6 +96,11 @@ class Model(pydantic.BaseModel):
     def cross_check(cls, document: Mapping[str, Any]) -> Iterable[Problem]:
         """Problems between rows. It sees the raw document, so that these are told with all others."""
         return ()
+
+    @classmethod
+    def systems_of(cls, document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+        """Return the document of each system in a stored model of this kind, if it is made of systems."""
+        return {}
 
     def ids_that_can_fail(self) -> Iterable[str]:
         """For a coupled model, which checks its names before any engine is built."""

@@ -10,6 +10,8 @@ from twin_models.errors import InputError, quoted
 
 SECOND = 10**9
 HOUR = 3600 * SECOND
+END = 2**63 - 1
+"""Later than any instant. It is also past any position in the journal."""
 HOURS_PER_YEAR = 8760
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -11,8 +11,8 @@ from twin_models.networks import Probability, looped
 from twin_models.schema import ANY_CASE, Id, Model, row
 
 AXES = "xyz"
-MOST_ROWS = {"nodes": 1000, "members": 1000, "loads": 500, "forces": 20_000}
-MOST_AREA_CHOICES = 1024
+MAX_ROWS = {"nodes": 1000, "members": 1000, "loads": 500, "forces": 20_000}
+MAX_AREA_CHOICES = 1024
 SHORTEST_MEMBER_CM = 1e-3
 LARGEST = 1e9
 # A normal yield stress with this spread is negative three times in ten million.
@@ -84,7 +84,7 @@ class Buckling:
 
 @row
 class Design:
-    areas_cm2: list[Size] = Field(min_length=1, max_length=MOST_AREA_CHOICES)
+    areas_cm2: list[Size] = Field(min_length=1, max_length=MAX_AREA_CHOICES)
     max_failure_probability: Annotated[float, Field(ge=1e-30, lt=1)] | None = None
     max_stress_mpa: Size | None = None
     max_displacement_cm: Size | None = None
@@ -118,10 +118,10 @@ class TrussModel(Model):
 
     @classmethod
     def cross_check(cls, document: checks.Document) -> Iterator[Problem]:
-        tables = {table: list(checks.rows(document, table)) for table in MOST_ROWS}
-        if too_long := [table for table, most in MOST_ROWS.items() if len(tables[table]) > most]:
+        tables = {table: list(checks.rows(document, table)) for table in MAX_ROWS}
+        if too_long := [table for table, most in MAX_ROWS.items() if len(tables[table]) > most]:
             for table in too_long:
-                yield Problem(f"there are more than the limit of {MOST_ROWS[table]:,} {table}", (table,))
+                yield Problem(f"there are more than the limit of {MAX_ROWS[table]:,} {table}", (table,))
             return
         yield from checks.duplicate_ids(document, (found for rows in tables.values() for found in rows))
         yield from looped(document, "members", "a member joins two nodes")

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import pydantic
 from pydantic_core import ErrorDetails
 
-from twin_models.errors import MOST_PROBLEMS_SHOWN, InputError, Location, Problem, listing, quoted, suggestion
-from twin_models.reading.tables import Table
+from twin_models.errors import MAX_PROBLEMS_SHOWN, InputError, Location, Problem, listing, quoted, suggestion
+from twin_models.files.tables import Table
 
 Schema = TypeVar("Schema", bound=pydantic.BaseModel)
 
@@ -55,7 +55,7 @@ def field_problems(
         if detail["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
             *_, owner = _mappings_along(document, detail["loc"][:-1])
             fields = shapes[0] if owner is document else _likeliest_shape(shapes[1:], owner)
-            hint = suggestion(name, sorted(fields)) if number < MOST_PROBLEMS_SHOWN else ""
+            hint = suggestion(name, sorted(fields)) if number < MAX_PROBLEMS_SHOWN else ""
             # With no space after its colon, a value becomes part of its key.
             shown = (
                 "" if is_secret and not hint else " " + quoted(re.split("[:=]", name)[0] if secrets else name)

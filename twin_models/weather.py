@@ -10,18 +10,18 @@ from twin_models.errors import Problem
 from twin_models.schema import Positive, row
 
 # Where the formula for the Weibull shape holds, with room on both sides.
-LEAST_SPREAD, MOST_SPREAD = 0.01, 10
-MOST_M_S = 150
-MOST_W_M2 = 2000
+LEAST_SPREAD, MAX_SPREAD = 0.01, 10
+MAX_M_S = 150
+MAX_W_M2 = 2000
 
-Speed = Annotated[float, Field(ge=0, le=MOST_M_S)]
+Speed = Annotated[float, Field(ge=0, le=MAX_M_S)]
 BetaShape = Annotated[float, Field(ge=0.01, le=1000)]
-Irradiance = Annotated[float, Field(gt=0, le=MOST_W_M2)]
+Irradiance = Annotated[float, Field(gt=0, le=MAX_W_M2)]
 
 
 @row
 class Wind:
-    mean_m_s: Annotated[Positive, Field(le=MOST_M_S)]
+    mean_m_s: Annotated[Positive, Field(le=MAX_M_S)]
     std_m_s: Positive
     cut_in_m_s: Speed
     rated_m_s: Speed
@@ -50,8 +50,8 @@ def wind_problems(document: checks.Document) -> Iterator[Problem]:
         )
         if cut_in >= rated or rated > cut_out:
             yield Problem("give cut_in_m_s below rated_m_s, and that at most cut_out_m_s", ("wind",))
-        if mean > 0 and std > 0 and not LEAST_SPREAD <= std / mean <= MOST_SPREAD:
-            yield Problem(f"give std_m_s of {LEAST_SPREAD} to {MOST_SPREAD} times mean_m_s", ("wind",))
+        if mean > 0 and std > 0 and not LEAST_SPREAD <= std / mean <= MAX_SPREAD:
+            yield Problem(f"give std_m_s of {LEAST_SPREAD} to {MAX_SPREAD} times mean_m_s", ("wind",))
 
 
 def needs_weather(document: checks.Document, unit_type: str, key: str) -> Iterator[Problem]:

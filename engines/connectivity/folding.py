@@ -33,7 +33,7 @@ class Folding(Generic[Compiled]):
     ) -> None:
         """`perfect` marks components: those of the graph, and then any others. `build` takes the fixed
         ones and a limit, and may raise TooLargeError."""
-        self._graph, self._build, self._most_nodes = graph, build, most_nodes
+        self._graph, self._build, self._max_nodes = graph, build, most_nodes
         self._perfect_nodes = np.flatnonzero(perfect[: graph.nodes])
         self._folded = np.empty(0, np.int64)
         self._compiled = functools.lru_cache(DIAGRAMS_KEPT)(self._compile)
@@ -75,5 +75,5 @@ class Folding(Generic[Compiled]):
     def _compile(self, failed: tuple[int, ...], spare: int = 1) -> Compiled | None:
         fixed = dict.fromkeys([*self._perfect_nodes.tolist(), *self._folded.tolist()], True)
         with contextlib.suppress(TooLargeError):
-            return self._build(fixed | dict.fromkeys(failed, False), self._most_nodes // spare)
+            return self._build(fixed | dict.fromkeys(failed, False), self._max_nodes // spare)
         return None

@@ -15,7 +15,7 @@ import numpy as np
 
 from engines.connectivity.graph import Arc, Graph, neighbours
 from engines.connectivity.layers import Builder, Layers, TooLargeError
-from engines.connectivity.ordering import MOST_WIDTH, narrow_order
+from engines.connectivity.ordering import MAX_WIDTH, narrow_order
 from engines.jit import Array
 
 # All bits set, so that whatever a fed node reaches becomes FED by the same `or` as any other change.
@@ -60,7 +60,7 @@ class _Compiler(ABC):
         self.builder = Builder(self.slots + watchers, dtype, most_nodes)
 
     @abstractmethod
-    def _watch(self, target: int, slot: int) -> None:
+    def _evaluator(self, target: int, slot: int) -> None:
         """Takes over a target whose links are all decided."""
 
     @abstractmethod
@@ -99,7 +99,7 @@ class _Compiler(ABC):
             states &= ~(1 << slot) | (states >> self._sign)
         if not self._outs[node] and not (is_target and self._ins[node]):
             if is_target:
-                self._watch(node, slot)
+                self._evaluator(node, slot)
             self.builder.states[:, slot] = 0
 
     def _settle(self) -> None:
@@ -128,7 +128,7 @@ class _Compiler(ABC):
 
     def _assign_slots(self) -> dict[int, int]:
         left = self._ins + self._outs
-        free, slot = list(range(MOST_WIDTH)), {}
+        free, slot = list(range(MAX_WIDTH)), {}
         for node in self._order:
             if not free:
                 raise TooLargeError
@@ -154,7 +154,7 @@ class _EachTarget(_Compiler):
         super().__init__(graph, set(targets), 2, fixed, most_nodes)
         self._watcher, self._asked = self.slots, self.slots + 1
 
-    def _watch(self, target: int, slot: int) -> None:
+    def _evaluator(self, target: int, slot: int) -> None:
         passed, asking = self.decide(self.graph.components + self._unasked.pop(target))
         # A state that follows another target, or that no target is left for, counts as fed: it adds no loss.
         asking[:, self._watcher] = asking[:, slot] | asking[:, self._asked]
@@ -187,7 +187,7 @@ class _AllGroups(_Compiler):
                 self._groups_of[node].append(number)
         super().__init__(graph, set(self._groups_of), len(groups), fixed, most_nodes)
 
-    def _watch(self, target: int, slot: int) -> None:
+    def _evaluator(self, target: int, slot: int) -> None:
         states = self.builder.states
         for group in self._groups_of[target]:
             states[:, self.slots + group] |= states[:, slot]

@@ -11,7 +11,7 @@ from twin_models.errors import InputError
 Importance = dict[str, dict[str, float]]
 
 # In visits to a node of a diagram; about a minute.
-MOST_WORK = 30_000_000_000
+MAX_WORK = 30_000_000_000
 # Building a node costs about as much as this many visits.
 COMPILE_COST = 200
 
@@ -22,10 +22,10 @@ def fill_by_trial(
     """Where a backward pass has left NaN, assesses the state with that component down, and up.
     The last axis is that of the components; `cost` is the work of one call of `risk`."""
     unknown = np.flatnonzero(np.isnan(np.atleast_2d(if_down)[0]))
-    if len(unknown) * cost > MOST_WORK:
+    if len(unknown) * cost > MAX_WORK:
         raise InputError(
             f"importance would take a whole assessment for each of {len(unknown):,} components; "
-            f"the limit for a model of this size is {MOST_WORK // cost:,}"
+            f"the limit for a model of this size is {MAX_WORK // cost:,}"
         )
     now = risk(down)
     for component in unknown:

@@ -13,7 +13,7 @@ import numpy as np
 from engines.jit import Array, jit
 
 # With the copies that a step makes, this holds the builder to a few hundred megabytes.
-MOST_LAYER_BYTES = 48_000_000
+MAX_LAYER_BYTES = 48_000_000
 # A state longer than this counts as several nodes, so that a limit on nodes is one on time too.
 USUAL_STATE_BYTES = 32
 
@@ -75,7 +75,7 @@ class Builder:
         """Adds a layer. Returns the two halves of the new `states`: the variable down, and up."""
         distinct = self._merge(self.states)
         self._room -= len(distinct)
-        if self._room < 0 or 2 * distinct.nbytes > MOST_LAYER_BYTES:
+        if self._room < 0 or 2 * distinct.nbytes > MAX_LAYER_BYTES:
             raise TooLargeError
         self._variables.append(variable)
         self.states = np.concatenate((distinct, distinct))

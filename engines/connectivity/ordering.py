@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 # About how many times more states each further frontier node brings.
 GROWTH = 3.0
-MOST_WIDTH = 62
-MOST_SEARCH_STEPS = 400_000
+MAX_WIDTH = 62
+MAX_SEARCH_STEPS = 400_000
 # Looking at a neighbour here takes about as long as building this many nodes of a diagram.
 NODES_PER_STEP = 10
 
@@ -23,14 +23,14 @@ def narrow_order(
     steps = len(nodes) + sum(map(len, around))
     best, least = nodes, math.inf
     for tries, (start, sweep) in enumerate(itertools.product(starts, (1, -1, 0))):
-        if tries >= 3 and tries * steps > min(MOST_SEARCH_STEPS, least / NODES_PER_STEP):
+        if tries >= 3 and tries * steps > min(MAX_SEARCH_STEPS, least / NODES_PER_STEP):
             break
         order, size, marks = [], 0.0, [False, False]
         for node, width in _greedy(around, [start, *starts], sweep):
             order.append(node)
             # A state also says which part of the frontier is fed, and which leads to a target.
             marks = [marks[0] or node in sources, marks[1] or node in targets]
-            size += GROWTH ** min(width, MOST_WIDTH) * (1 + width / 3) ** sum(marks)
+            size += GROWTH ** min(width, MAX_WIDTH) * (1 + width / 3) ** sum(marks)
             if size >= least:
                 break
         else:

@@ -13,15 +13,15 @@ from engines.connectivity.graph import Graph
 from engines.connectivity.importance import COMPILE_COST, fill_by_trial
 from engines.jit import Array, jit
 
-MOST_NODES = 12_000_000
-MOST_SAMPLES, FEWEST_SAMPLES = 65_536, 1024
-MOST_DRAWS = 100_000_000
+MAX_NODES = 12_000_000
+MAX_SAMPLES, FEWEST_SAMPLES = 65_536, 1024
+MAX_DRAWS = 100_000_000
 
 
 class Losses(NamedTuple):
     each: Array
     samples: int = 0
-    """0 if the figures are exact."""
+    """0 if the metrics are exact."""
     margins: Array | None = None
     margin_of_mean: float = 0.0
 
@@ -36,7 +36,7 @@ class Reach:
         shares: Array,
         normal: Array,
         perfect: Array,
-        most_nodes: int = MOST_NODES,
+        most_nodes: int = MAX_NODES,
     ) -> None:
         """`shares` weigh the targets in the mean. `normal` is each component's usual probability of
         being down; for a `perfect` one that is never anything but 0 or 1."""
@@ -45,7 +45,7 @@ class Reach:
             graph, perfect, lambda fixed, most: each_target(graph, targets, fixed, most), most_nodes
         )
         self._is_question = np.arange(graph.components + len(targets)) >= graph.components
-        self._samples = min(MOST_SAMPLES, max(FEWEST_SAMPLES, MOST_DRAWS // graph.components // 64 * 64))
+        self._samples = min(MAX_SAMPLES, max(FEWEST_SAMPLES, MAX_DRAWS // graph.components // 64 * 64))
 
     def losses(self, down: Array) -> Losses:
         layers, chances = self._folding.for_state(down)

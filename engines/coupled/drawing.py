@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from engines.coupled.web import Web
+from engines.coupled.dependencies import DependencyGraph
 from engines.diagram import Diagram, Link, Need, Node
 from engines.protocol import Engine
 
 
-def coupled_diagram(systems: Mapping[str, Engine], web: Web) -> Diagram:
+def coupled_diagram(systems: Mapping[str, Engine], graph: DependencyGraph) -> Diagram:
     parts = {name: _renamed(name, engine.diagram()) for name, engine in systems.items()}
     needs = [
         Need(d.id, d.component, system, f"{system}/{point}" if point else None)
-        for d in web.dependencies.values()
+        for d in graph.dependencies.values()
         for system, point in d.needs
     ]
     nodes = [node for part in parts.values() for node in part.nodes]

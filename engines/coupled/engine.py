@@ -1,12 +1,15 @@
-"""The figures of coupled systems, and the advice that reaches across them."""
+"""The metrics of coupled systems, and the advice that reaches across them."""
 
+import contextlib
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Self
 
+from engines import capabilities as can
 from engines.coupled.cascade import FOR_EVER, NOW, TIMED, Cascade
 from engines.coupled.causes import Causes
+from engines.coupled.dependencies import by_system
 from engines.coupled.drawing import coupled_diagram
-from engines.coupled.figures import Figures
+from engines.coupled.joining import JoinedAssessment
 from engines.coupled.metrics import (
     METRICS,
     NO_BACKUP_RUNNING_H,
@@ -18,23 +21,40 @@ from engines.coupled.metrics import (
     of_system,
 )
 from engines.coupled.repair_order import Planner
-from engines.coupled.trials import Trials
-from engines.coupled.web import by_system
+from engines.coupled.root_causes import RootCauseSearch
+from engines.coupled.systems import Systems
 from engines.diagram import Diagram
-from engines.metrics import Metric
-from engines.protocol import Assessment, Points, Ranking, Stage, Undo
-from engines.risks import NEGLIGIBLE
+from engines.metrics import NEGLIGIBLE, Metric
+from engines.protocol import Assessment, Engine, Key, Points, Stage, Undo
+from engines.timeline.stepper import StepBudgetError, due_instants
 from twin_models.coupled import CoupledModel
 from twin_models.events import Event
 from twin_models.failure_rates import failure_rates
 from twin_models.times import HOUR
 
-MOST_STAGES = 20
+MAX_STAGES = 20
 INFERRED = "What is knocked out follows from the model's dependencies. It is inferred, not reported."
 BACKUPS_SPENT = "This is the end state, with every backup that is in use spent."
 
 
-class CoupledEngine(Cascade):
+class CoupledEngine(
+    Engine,
+    can.ClassifiesShortfalls,
+    can.ExplainsCascades,
+    can.HasBackups,
+    can.PlansRepairs,
+    can.RanksContingencies,
+    can.RanksRepairs,
+    can.SequencesFaults,
+    can.TracesSupply,
+    can.WarmsUp,
+):
+    """Systems that depend on each other, as one engine.
+
+    It owns the facts and three parts. `Systems` holds each system's own engine, `Cascade` spreads losses
+    along the dependencies, and `JoinedAssessment` joins the systems' metrics.
+    """
+
     metrics: Sequence[Metric] = METRICS
     point_metrics: Sequence[Metric] = POINT_METRICS
     of_each_system = OF_EACH_SYSTEM
@@ -45,20 +65,44 @@ class CoupledEngine(Cascade):
 
     def __init__(self, model: CoupledModel, method: str | None = None) -> None:
         super().__init__(model, method)
+        self.model = model
+        self._take_systems(Systems(model, self.facts, self.down))
+        self.components = {
+            f"{name}/{own}": sort for name, e in self.systems.items() for own, sort in e.components.items()
+        }
+        self._accept_hazard(())
+        self._cascade = Cascade(model, self._systems)
+        self.graph = self._cascade.graph
         self.metrics, self.point_metrics = all_metrics(self.systems), all_point_metrics(self.systems)
-        self._figures = Figures(self.systems, {system.id: system.weight for system in model.systems})
+        self._joined = JoinedAssessment(self.systems, {system.id: system.weight for system in model.systems})
         self._points_outdated = set(self.systems)
-        self._trials: dict[str, Trials] = {}
+        self._searches: dict[str, RootCauseSearch] = {}
 
     def fork(self) -> Self:
         fork = super().fork()
-        fork._figures, fork._points_outdated = self._figures.fork(), set(self._points_outdated)
-        fork._trials = {}
+        fork._take_systems(self._systems.fork(fork.facts, fork.down))
+        fork._cascade, fork._joined = self._cascade.fork(fork._systems), self._joined.fork()
+        fork._points_outdated, fork._searches = set(self._points_outdated), {}
         return fork
 
-    def warm_up(self) -> None:
+    def next_change(self) -> int | None:
+        return self._cascade.next_change()
+
+    def load_solvers(self) -> None:
         for engine in self.systems.values():
-            engine.warm_up()
+            can.warm_up(engine)
+
+    def with_backups_spent(self) -> Self:
+        if TIMED not in self.facts and not self.backups:
+            return self
+        fork = self.fork()
+        fork.assume_backups(())
+        return fork
+
+    def assume_backups(self, holding: Collection[str]) -> None:
+        """Leave time aside: the backups of the dependencies in `holding` last, and all others are spent."""
+        self.last_undo = []
+        self._cascade.assume_backups(self._put, holding)
 
     def points(self, ids: Iterable[str] | None = None) -> Points:
         if ids is None:
@@ -72,64 +116,70 @@ class CoupledEngine(Cascade):
         }
 
     def changed_points(self) -> Points:
-        changed, self._points_outdated = self._points_outdated | self._outdated, set()
+        changed, self._points_outdated = self._points_outdated | self._systems.outdated, set()
         return {f"{s}/{own}": p for s in changed for own, p in self.systems[s].changed_points().items()}
 
-    def shortfalls(self, points: Points) -> dict[str, str]:
-        return {
-            f"{system}/{own}": word
-            for system, names in by_system(points).items()
-            for own, word in self.systems[system]
-            .shortfalls({n: points[f"{system}/{n}"] for n in names})
-            .items()
-        }
+    def classify_shortfalls(self, points: Points) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for system, names in by_system(points).items():
+            own = can.shortfalls(self.systems[system], {name: points[f"{system}/{name}"] for name in names})
+            found |= {f"{system}/{name}": word for name, word in own.items()}
+        return found
 
-    def dead_nodes(self) -> list[str]:
-        return [f"{name}/{node}" for name, engine in self.systems.items() for node in engine.dead_nodes()]
+    def unsupplied_nodes(self) -> list[str]:
+        return [f"{name}/{node}" for name, e in self.systems.items() for node in can.unsupplied_nodes(e)]
 
     def diagram(self) -> Diagram:
-        return coupled_diagram(self.systems, self.web)
+        return coupled_diagram(self.systems, self.graph)
 
-    def explain(self) -> dict[str, Any]:
+    def cascade_report(self) -> can.CascadeReport:
         self._refresh()
-        return Causes(self, self._trials).report()
+        return Causes(self, self._systems, self.graph, self._searches).report()
 
-    def accounts(self) -> list[Metric]:
-        return [metric for name, e in self.systems.items() for metric in of_system(name, e.accounts())]
+    @property
+    def accumulators(self) -> list[Metric]:
+        return [metric for name, e in self.systems.items() for metric in of_system(name, e.accumulators)]
 
-    def rates(self, assessment: Assessment) -> dict[str, float]:
+    def accumulation_rates(self, assessment: Assessment) -> dict[str, float]:
         self._refresh()
-        return self._figures.rates | ({"backup_left_h": -1.0} if NOW in self.facts else {})
+        return self._joined.rates | ({"backup_left_h": -1.0} if NOW in self.facts else {})
 
     def least_shortfall(self) -> float:
-        """`shortfall`; where a system has no result, the least that it can be."""
+        """Return `shortfall`; where a system has no result, the least that it can be."""
         self._refresh()
-        return sum(self._figures.lost.values())
+        return sum(self._joined.lost.values())
 
-    def ranked_by(self) -> list[Metric]:
+    @property
+    def ranking_metrics(self) -> list[Metric]:
         return [SHORTFALL, *(m for m in self.metrics if m.name == f"{m.system}unserved")]
 
     def likelihoods(self) -> dict[str, float]:
-        return {f"{n}/{own}": rate for n, e in self.systems.items() for own, rate in e.rates_per_yr().items()}
+        return {
+            f"{n}/{own}": rate
+            for n, e in self.systems.items()
+            for own, rate in can.failure_rates_per_yr(e).items()
+        }
 
-    def worst_failures(self, limit: int) -> Ranking:
+    def rank_contingencies(self, limit: int) -> dict[str, can.ContingencyRisk]:
         """Any failure may start a cascade, so each is tried. A structure names its own worst."""
         candidates = []
         for name, engine in self.systems.items():
-            own = None if engine.loss_metric else engine.worst_failures(limit)
+            own = None
+            if not engine.loss_metric and isinstance(engine, can.RanksContingencies):
+                own = engine.rank_contingencies(limit)
             candidates += [f"{name}/{n}" for n in (engine.likelihoods() if own is None else own)]
         return {name: {} for name in candidates if name not in self.down}
 
-    def repair_gains(self) -> Ranking:
+    def rank_repairs(self) -> dict[str, can.RepairGain]:
         now, gains = self.least_shortfall(), {}
         for name in sorted(self.down):
             undo = self.return_to_service([name], self.knocked_out)
             gain = now - self.least_shortfall()
-            gains[name] = {"restores": gain if gain > NEGLIGIBLE**2 else 0.0}
+            gains[name] = can.RepairGain(restores=gain if gain > NEGLIGIBLE**2 else 0.0)
             self.revert(undo)
         return gains
 
-    def repair_order(self, crews: int | None = None) -> dict[str, Any]:
+    def plan_repairs(self, crews: int | None = None) -> can.RepairOrder:
         hours: dict[str, float] = {}
         for system in self.model.systems:
             if down := by_system(self.down).get(system.id):
@@ -140,57 +190,80 @@ class CoupledEngine(Cascade):
         return Planner(self, crews or self.model.crews, hours).report()
 
     def return_to_service(self, repaired: Collection[str], knocked_out: Collection[str]) -> Undo:
-        """The repairs, and the switching that they allow: also around what is no longer `knocked_out`."""
+        """Apply repairs and the switching that they allow, also around what is no longer `knocked_out`."""
         were_out = {*repaired, *knocked_out}
         undo = [change for name in sorted(repaired) for change in self.apply(Event(name, "up"))]
         back: set[str] = set()
         while (working := were_out - self.down - self.knocked_out.keys()) - back:
             back |= working
             for system, names in by_system(sorted(working)).items():
-                for step in self.systems[system].steps_after_repair(names):
+                engine = self.systems[system]
+                for step in engine.switching_after_repair(names) if isinstance(engine, can.Recloses) else ():
                     undo += self.apply(step._replace(component=f"{system}/{step.component}"))
         return undo
 
-    def stages(self, events: Sequence[Event]) -> list[Stage]:
-        """At once, and as each backup runs out. Protection and switching are not played."""
-        already = self.shortfalls(self.points()).keys()
-        out = set(self.knocked_out)
+    def fault_sequence(self, events: Sequence[Event]) -> list[Stage]:
+        """The stages are at once, and as each backup runs out. Protection and switching are not played."""
+        if not events:
+            return []
+        already, out = self.classify_shortfalls(self.points()).keys(), set(self.knocked_out)
+
+        def stage(name: str, label: str) -> Stage:
+            steps = [Event(component, "down") for component in sorted(self.knocked_out.keys() - out)]
+            off = sorted(self.classify_shortfalls(self.points()).keys() - already)
+            return Stage(name, label, steps, self.assess(), off)
+
         for event in events:
             self.apply(event)
-        stages: list[Stage] = []
-        start, name, label = events[0].ts if events else 0, "at-once", "At once"
-        while events and len(stages) < MOST_STAGES:
-            steps = [Event(component, "down") for component in sorted(self.knocked_out.keys() - out)]
-            off = sorted(self.shortfalls(self.points()).keys() - already)
-            stages.append(Stage(name, label, steps, self.assess(), off))
-            if (end := min(self.backups.values(), default=FOR_EVER)) == FOR_EVER:
-                break
-            out = set(self.knocked_out)
-            self.advance(end)
-            name, label = "backup-spent", f"After {(end - start) / HOUR:.3g} h, when a backup is spent"
+        stages = [stage("at-once", "At once")]
+        with contextlib.suppress(StepBudgetError):
+            for end in due_instants(self._cascade.first_backup_end, 0, FOR_EVER - 1, MAX_STAGES - 1):
+                out = set(self.knocked_out)
+                self.advance(end)
+                hours = (end - events[0].ts) / HOUR
+                stages.append(stage("backup-spent", f"After {hours:.3g} h, when a backup is spent"))
         return stages if any(stage.steps for stage in stages) else []
+
+    def _take_systems(self, systems: Systems) -> None:
+        self._systems = systems
+        self.systems, self.knocked_out, self.backups = systems.engines, systems.knocked_out, systems.backups
+
+    def _interpret(self, event: Event) -> None:
+        self._cascade.take_event(self._put, event)
+
+    def _pass_time(self, instant: int) -> None:
+        self._cascade.pass_time(self._put, instant)
+
+    def _fact_changed(self, key: Key, value: Any) -> None:
+        self._systems.fact_changed(key, value)
+
+    def _stale_changed(self, component: str, cause: Any) -> None:
+        self._systems.stale_changed(component, cause)
+
+    def _hazard_changed(self) -> None:
+        self._systems.set_hazard(self.hazard.of(""))
 
     def _assess(self) -> Assessment:
         self._refresh()
-        whole, backups = self._figures.whole(), self.backups
-        figures = whole.metrics
-        figures["knocked_out"], figures["backups_running"] = len(self.knocked_out), len(backups)
-        figures["backup_left_h"] = NO_BACKUP_RUNNING_H
+        whole, backups = self._joined.whole(), self.backups
+        metrics = whole.metrics
+        metrics["knocked_out"], metrics["backups_running"] = len(self.knocked_out), len(backups)
+        metrics["backup_left_h"] = NO_BACKUP_RUNNING_H
         if backups and NOW in self.facts:
-            figures["backup_left_h"] = (min(backups.values()) - self.facts[NOW]) / HOUR
+            metrics["backup_left_h"] = (min(backups.values()) - self.facts[NOW]) / HOUR
         if self.knocked_out:
             whole.notes[:0] = [INFERRED, BACKUPS_SPENT] if self._takes_backups_as_spent() else [INFERRED]
         return whole
 
     def _takes_backups_as_spent(self) -> bool:
-        failed = (self.web.dependencies.get(name) for names in self.knocked_out.values() for name in names)
+        failed = (self.graph.dependencies.get(name) for names in self.knocked_out.values() for name in names)
         return TIMED not in self.facts and any(dependency and dependency.backup for dependency in failed)
 
     def _refresh(self) -> None:
         """Assesses the systems that something has reached."""
-        if outdated := self._outdated:
+        if outdated := self._systems.outdated:
             for name in outdated:
-                self._figures.take_in(name, self.systems[name])
-                self._trials.pop(name, None)
+                self._joined.take_in(name, self.systems[name])
+                self._searches.pop(name, None)
             self._points_outdated |= outdated
             outdated.clear()

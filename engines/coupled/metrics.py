@@ -1,4 +1,4 @@
-"""The figures of a coupled twin: its own, and those of each system under its name."""
+"""The metrics of a coupled twin: its own, and those of each system under its name."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -8,7 +8,7 @@ from engines.protocol import Engine
 from twin_models.times import HOURS_PER_YEAR
 
 NO_BACKUP_RUNNING_H = float(HOURS_PER_YEAR)
-MOST_SYSTEMS_IN_THE_HEADLINE = 4
+MAX_SYSTEMS_IN_THE_HEADLINE = 4
 
 SHORTFALL = Metric(
     "shortfall",
@@ -34,6 +34,7 @@ METRICS = (
         "higher",
         "Components that have lost something that they need. It is inferred, not reported.",
         headline=True,
+        counts_loss=True,
     ),
     SHORTFALL,
     Metric("reliability", "Reliability", "", "lower", "The lowest of the systems' reliabilities."),
@@ -75,7 +76,7 @@ def of_system(system: str, metrics: Iterable[Metric], headline: str | None = Non
 
 
 def all_metrics(systems: Mapping[str, Engine]) -> list[Metric]:
-    leading = [name for name, engine in systems.items() if engine.loss_metric][:MOST_SYSTEMS_IN_THE_HEADLINE]
+    leading = [name for name, engine in systems.items() if engine.loss_metric][:MAX_SYSTEMS_IN_THE_HEADLINE]
     theirs = [
         m for n, e in systems.items() for m in of_system(n, e.metrics, "unserved" if n in leading else None)
     ]
@@ -83,7 +84,7 @@ def all_metrics(systems: Mapping[str, Engine]) -> list[Metric]:
 
 
 def all_point_metrics(systems: Mapping[str, Engine]) -> list[Metric]:
-    """A point has its system's figures. Where systems give one name different units, it has none."""
+    """A point has its system's metrics. Where systems give one name different units, it has none."""
     merged = {metric.name: metric for metric in POINT_METRICS}
     for engine in systems.values():
         for metric in engine.point_metrics:

@@ -7,22 +7,43 @@ Demands and levels stay as they are.
 import heapq
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, Self
 
+from engines.capabilities import RepairOrder, RepairSchedule, RepairStep
 from engines.coupled.cascade import NOW
+from engines.coupled.dependencies import DependencyGraph
 from engines.coupled.systems import FAILED_AT
-from engines.risks import NEGLIGIBLE
+from engines.metrics import NEGLIGIBLE
+from engines.protocol import Assessment, Engine, Key, Metric, Undo
 from twin_models.events import Event
 from twin_models.times import HOUR
 
-if TYPE_CHECKING:
-    from engines.coupled.engine import CoupledEngine
+MAX_TRIED_IN_FULL = 6
+MAX_STATES = 3000
+MAX_ORDERS = 20_000
+MAX_PLANNED = 60
 
-MOST_TRIED_IN_FULL = 6
-MOST_STATES = 3000
-MOST_ORDERS = 20_000
-MOST_PLANNED = 60
+
+class CoupledSystems(Protocol):
+    """What planning needs of a CoupledEngine."""
+
+    facts: dict[Key, Any]
+    down: set[str]
+    graph: DependencyGraph
+    systems: dict[str, Engine]
+    backups: dict[str, int]
+    knocked_out: dict[str, frozenset[str]]
+
+    @property
+    def accumulators(self) -> list[Metric]: ...
+    def fork(self) -> Self: ...
+    def apply(self, event: Event) -> Undo: ...
+    def assess(self) -> Assessment: ...
+    def accumulation_rates(self, assessment: Assessment) -> dict[str, float]: ...
+    def assume_backups(self, holding: Collection[str]) -> None: ...
+    def return_to_service(self, repaired: Collection[str], knocked_out: Collection[str]) -> Undo: ...
+    def least_shortfall(self) -> float: ...
 
 
 class Standing(NamedTuple):
@@ -39,29 +60,31 @@ class Plan(NamedTuple):
 
 
 class Planner:
-    def __init__(self, engine: "CoupledEngine", crews: int, repair_h: Mapping[str, float]) -> None:
+    """The search for the order of repairs that loses least: exhaustive for a few, else a local search."""
+
+    def __init__(self, engine: CoupledSystems, crews: int, repair_h: Mapping[str, float]) -> None:
         self._engine, self._crews, self._repair_h = engine.fork(), crews, repair_h
-        dependencies, now = engine.web.dependencies, engine.facts.get(NOW, 0)
+        dependencies, now = engine.graph.dependencies, engine.facts.get(NOW, 0)
         self._backup_h = {name: d.backup / HOUR for name, d in dependencies.items()}
         self._ends_h = {name: (end - now) / HOUR for name, end in engine.backups.items()}
         self._ends_h |= {name: 0.0 for names in engine.knocked_out.values() for name in names}
         by_age = sorted(engine.down, key=lambda name: (engine.facts.get((name, FAILED_AT), 0), name))
-        self._first_come, self._left_out = by_age[:MOST_PLANNED], by_age[MOST_PLANNED:]
+        self._first_come, self._left_out = by_age[:MAX_PLANNED], by_age[MAX_PLANNED:]
         self._standings: dict[tuple[frozenset[str], frozenset[str]], Standing] = {}
         self._of_structures = {n for n in engine.down if not engine.systems[n.partition("/")[0]].loss_metric}
-        self._solved: dict[frozenset[str], CoupledEngine] = {}
+        self._solved: dict[frozenset[str], CoupledSystems] = {}
         # What no repair ends is left out, or an order would gain by merely finishing sooner.
         self._anyway = self._standing(frozenset(self._first_come), frozenset())
 
-    def report(self) -> dict[str, Any]:
-        is_exhaustive = len(self._first_come) <= MOST_TRIED_IN_FULL
+    def report(self) -> RepairOrder:
+        is_exhaustive = len(self._first_come) <= MAX_TRIED_IN_FULL
         best = self._best_of_all() if is_exhaustive else self._best_found()
         return {
             "crews": self._crews,
             "exhaustive": is_exhaustive,
             "best": self._shown(best),
             "first_come": self._shown(self._first_come),
-            "units": {metric.name: metric.unit for metric in self._engine.accounts()},
+            "units": {metric.name: metric.unit for metric in self._engine.accumulators},
             "left_out": self._left_out,
         }
 
@@ -73,7 +96,7 @@ class Planner:
             heapq.heappush(free, spans[name][1])
         last = max((end for _, end in spans.values()), default=0.0)
         ends_h, at, cost = self._ends_h, 0.0, 0.0
-        ens = dict.fromkeys((metric.name for metric in self._engine.accounts()), 0.0)
+        ens = dict.fromkeys((metric.name for metric in self._engine.accumulators), 0.0)
         while at < last:
             repaired = frozenset(name for name, (_, end) in spans.items() if end <= at)
             standing = self._standing(repaired, frozenset(n for n, end in ends_h.items() if end <= at))
@@ -105,8 +128,8 @@ class Planner:
         best = min(starts, key=lambda order: self.play(order).cost)
         least, in_vain = self.play(best).cost, 0
         moves = list(itertools.permutations(range(len(best)), 2))
-        for to, origin in itertools.islice(itertools.cycle(moves), MOST_ORDERS):
-            if in_vain == len(moves) or len(self._standings) > MOST_STATES:
+        for to, origin in itertools.islice(itertools.cycle(moves), MAX_ORDERS):
+            if in_vain == len(moves) or len(self._standings) > MAX_STATES:
                 break
             order = list(best)
             order.insert(to, order.pop(origin))
@@ -123,11 +146,13 @@ class Planner:
             )
             engine.return_to_service(repaired, self._engine.knocked_out)
             found = engine.assess()
-            unmet = frozenset(n for n, d in engine.web.dependencies.items() if d.key in engine.facts)
-            self._standings[repaired, spent] = Standing(engine.least_shortfall(), engine.rates(found), unmet)
+            unmet = frozenset(n for n, d in engine.graph.dependencies.items() if d.key in engine.facts)
+            self._standings[repaired, spent] = Standing(
+                engine.least_shortfall(), engine.accumulation_rates(found), unmet
+            )
         return self._standings[repaired, spent]
 
-    def _with_structures(self, repaired: frozenset[str]) -> "CoupledEngine":
+    def _with_structures(self, repaired: frozenset[str]) -> CoupledSystems:
         """A structure is the dearest to solve, and a fork keeps what has been solved."""
         if repaired not in self._solved:
             engine = self._solved[repaired] = self._engine.fork()
@@ -136,9 +161,9 @@ class Planner:
             engine.assess()
         return self._solved[repaired]
 
-    def _shown(self, order: Sequence[str]) -> dict[str, Any]:
+    def _shown(self, order: Sequence[str]) -> RepairSchedule:
         plan = self.play(order)
         steps = [
-            {"component": name, "start_h": span[0], "end_h": span[1]} for name, span in plan.spans.items()
+            RepairStep(component=name, start_h=span[0], end_h=span[1]) for name, span in plan.spans.items()
         ]
         return {"order": list(order), "steps": steps, "shortfall_h": plan.cost, "ens": plan.ens}

@@ -1,108 +1,109 @@
 """Several engines behind one set of facts."""
 
+import copy
 from typing import Any, Self
 
 from engines import build_engine
-from engines.coupled.web import BACKUP
-from engines.protocol import STALE, STATE, Engine, Key, Undo
+from engines.coupled.dependencies import BACKUP
+from engines.protocol import STALE, STATE, Engine, Facts, Key, Put, Undo
 from twin_models.coupled import CoupledModel
 from twin_models.errors import InputError
 from twin_models.events import Event
 
 FAILED_AT = "failed_at"
 SPENT = -1
-"""Of a dependency that no longer holds. While its backup runs, its fact is the instant at which it ends."""
+"""The status of a dependency that no longer holds. While its backup runs, it is the instant of its end."""
 
 
-class Systems(Engine):
-    """Each system's facts stand here too, under `system/id`, so that undo and snapshots need nothing more.
+class Systems:
+    """The part of a CoupledEngine that holds each system's engine, and keeps the two sets of facts equal.
 
-    The one difference: a component that is knocked out is down in its system, but its state here is what
-    was reported.
+    Each system's facts also stand among the coupled engine's, under `system/id`, so that undo and snapshots
+    need nothing more. There is one difference: a component that is knocked out is down in its system, but
+    its state in the coupled engine is what was reported.
     """
 
-    def __init__(self, model: CoupledModel, method: str | None = None) -> None:
-        super().__init__(model, method)
-        self.model = model
-        self.systems: dict[str, Engine] = {}
+    def __init__(self, model: CoupledModel, facts: Facts, down: set[str]) -> None:
+        """`facts` and `down` are the coupled engine's own. Raises InputError if a system cannot be built."""
+        self.facts, self.down = facts, down
+        self.engines: dict[str, Engine] = {}
         for system in model.systems:
             try:
-                self.systems[system.id] = build_engine(system.model)
+                self.engines[system.id] = build_engine(system.model)
             except InputError as error:
                 raise InputError(f"{model.name}, system {system.id}: {error}") from None
-        self.components = {
-            f"{name}/{own}": sort for name, e in self.systems.items() for own, sort in e.components.items()
-        }
-        self._accept_hazard(())
         self.knocked_out: dict[str, frozenset[str]] = {}
-        """Each with the dependencies that have failed it."""
+        """Each component that is knocked out, with the dependencies that have failed it."""
         self.backups: dict[str, int] = {}
-        """When each that is running ends."""
-        self._outdated = set(self.systems)
+        """The instant at which each running backup ends, by its dependency."""
+        self.outdated = set(self.engines)
+        """The systems that have changed since the coupled engine last assessed them."""
         self._is_copying = False
 
-    def fork(self) -> Self:
-        fork = super().fork()
-        fork.systems = {name: engine.fork() for name, engine in self.systems.items()}
+    def fork(self, facts: Facts, down: set[str]) -> Self:
+        fork = copy.copy(self)
+        fork.facts, fork.down = facts, down
+        fork.engines = {name: engine.fork() for name, engine in self.engines.items()}
         fork.knocked_out, fork.backups = dict(self.knocked_out), dict(self.backups)
-        fork._outdated = set(self._outdated)
+        fork.outdated = set(self.outdated)
         return fork
 
-    def _report(self, system: str, own: str, event: Event) -> None:
-        """Hands an event to its system."""
+    def report(self, put: Put, system: str, own: str, event: Event) -> None:
+        """Hand an event to its system, in which its component is called `own`."""
         name, state, was_down = event.component, event.state, event.component in self.down
         if name in self.knocked_out and state in ("up", "down"):
-            self._put((name, STATE), "down" if state == "down" else None)
+            put((name, STATE), "down" if state == "down" else None)
         else:
-            self._copy(system, self.systems[system].apply(Event(own, *event[1:])))
+            self.copy_up(put, system, self.engines[system].apply(Event(own, *event[1:])))
         if was_down != (name in self.down):
-            self._put((name, FAILED_AT), None if was_down else event.ts)
+            put((name, FAILED_AT), None if was_down else event.ts)
 
-    def _set_dependency(self, key: Key, status: int | None, now: int) -> None:
-        """Its component goes down or comes back as by a report, so that its system draws what follows."""
+    def set_dependency(self, put: Put, key: Key, status: int | None, now: int) -> None:
+        """Set a dependency's status. Its component goes down or comes back in its system, as by a report."""
         name, dependency = key[0], key[1].removeprefix(BACKUP)
         others = self.knocked_out.get(name, frozenset()) - {dependency}
         if others or name in self.down or (status == SPENT) == (name in self.knocked_out):
-            self._put(key, status)
+            put(key, status)
             return
         system, _, own = name.partition("/")
-        engine = self.systems[system]
+        engine = self.engines[system]
         undo = engine.apply(Event(own, "down" if status == SPENT else "up", ts=now))
         # But it has not reported, and is not a new one.
         kept = (STALE, *engine.components[own].quantities)
         engine.restore([(k, old) for k, old in undo if k[0] == own and k[1] in kept])
         state = None if status == SPENT else engine.facts.get((own, STATE))
-        self._put(key, status)
-        self._put((name, STATE), state)
-        self._copy(system, undo)
+        put(key, status)
+        put((name, STATE), state)
+        self.copy_up(put, system, undo)
 
-    def _copy(self, system: str, undo: Undo) -> None:
-        """Takes over the facts that a system has just changed."""
-        facts, self._is_copying = self.systems[system].facts, True
+    def copy_up(self, put: Put, system: str, undo: Undo) -> None:
+        """Copy the facts that a system has just changed to the coupled engine."""
+        facts, self._is_copying = self.engines[system].facts, True
         try:
             for key, _ in undo:
                 own, aspect = key
                 if not own:
-                    self._put(("", f"{system}/{aspect}"), facts.get(key))
+                    put(("", f"{system}/{aspect}"), facts.get(key))
                 elif aspect != STATE or f"{system}/{own}" not in self.knocked_out:
-                    self._put((f"{system}/{own}", aspect), facts.get(key))
+                    put((f"{system}/{own}", aspect), facts.get(key))
         finally:
             self._is_copying = False
         if undo:
-            self._outdated.add(system)
+            self.outdated.add(system)
 
-    def _stale_changed(self, component: str, cause: Any) -> None:
+    def stale_changed(self, component: str, cause: Any) -> None:
         system, _, own = component.partition("/")
         if own:
-            self.systems[system].restore([((own, STALE), cause)])
-            self._outdated.add(system)
+            self.engines[system].restore([((own, STALE), cause)])
+            self.outdated.add(system)
 
-    def _hazard_changed(self) -> None:
-        for name, engine in self.systems.items():
-            engine.set_outer_hazard(self.hazard.of(""))
-            self._outdated.add(name)
+    def set_hazard(self, factor: float) -> None:
+        for name, engine in self.engines.items():
+            engine.enclosing_hazard = factor
+            self.outdated.add(name)
 
-    def _fact_changed(self, key: Key, value: Any) -> None:
+    def fact_changed(self, key: Key, value: Any) -> None:
+        """Pass a fact that was undone or restored in the coupled engine down to its system."""
         name, aspect = key
         if self._is_copying or aspect == FAILED_AT:
             return
@@ -115,9 +116,9 @@ class Systems(Engine):
                 value = "down" if name in self.knocked_out else self.facts.get((name, STATE))
         else:
             own, (system, _, aspect) = "", aspect.partition("/")
-        if aspect and (engine := self.systems.get(system)) and engine.facts.get((own, aspect)) != value:
+        if aspect and (engine := self.engines.get(system)) and engine.facts.get((own, aspect)) != value:
             engine.restore([((own, aspect), value)])
-            self._outdated.add(system)
+            self.outdated.add(system)
 
     def _note_dependency(self, component: str, dependency: str, status: int | None) -> None:
         self.backups.pop(dependency, None)

@@ -8,15 +8,15 @@ import numpy as np
 from engines.connectivity.folding import Folding
 from engines.connectivity.importance import COMPILE_COST, fill_by_trial
 from engines.cyber_power.by_states import Sampled
-from engines.cyber_power.exact import MOST_CYBER_NODES, Exact
-from engines.cyber_power.outlook import Outlook
+from engines.cyber_power.exact import MAX_CYBER_NODES, Exact
+from engines.cyber_power.risk_indices import RiskIndices
 from engines.cyber_power.shedding import FIRST_SEGMENT
 from engines.cyber_power.system import System
 from engines.jit import Array
 
 
 class Adequacy:
-    def __init__(self, system: System, most_nodes: int = MOST_CYBER_NODES) -> None:
+    def __init__(self, system: System, most_nodes: int = MAX_CYBER_NODES) -> None:
         self._system = system
         self._folding = Folding(
             system.graph, system.odds == 0, lambda fixed, most: Exact(system, fixed, most), most_nodes
@@ -29,9 +29,9 @@ class Adequacy:
         vars(adequacy).pop("_sampled", None)
         return adequacy
 
-    def outlook(self, down: Array) -> Outlook:
+    def risk_indices(self, down: Array) -> RiskIndices:
         exact, chances = self._folding.for_state(down)
-        return exact.outlook(chances) if exact else self._sampled.outlook(down)
+        return exact.risk_indices(chances) if exact else self._sampled.risk_indices(down)
 
     def conditional(self, down: Array) -> tuple[Array, Array]:
         """As `Exact.conditional`, for every component."""
@@ -48,7 +48,7 @@ class Adequacy:
         return if_down, if_up
 
     def _of_system(self, down: Array) -> Array:
-        return self.outlook(down).figures[:FIRST_SEGMENT]
+        return self.risk_indices(down).metrics[:FIRST_SEGMENT]
 
     @cached_property
     def _sampled(self) -> Sampled:

@@ -6,31 +6,31 @@ from engines.connectivity import sampling
 from engines.connectivity.graph import ALWAYS
 from engines.connectivity.layers import number_rows
 from engines.cyber_power import states
-from engines.cyber_power.outlook import Outlook
-from engines.cyber_power.shedding import LOLP, SHED_KW, figure_count, shed_in_states
+from engines.cyber_power.risk_indices import RiskIndices
+from engines.cyber_power.shedding import LOLP, SHED_KW, metric_count, shed_in_states
 from engines.cyber_power.states import States
 from engines.cyber_power.system import System
 from engines.jit import Array
 from twin_models.errors import InputError, counted
 
-MOST_LISTED = 12_288
+MAX_LISTED = 12_288
 SAMPLES = 4096
-MOST_ENUMERATED = 5_000_000
+MAX_ENUMERATED = 5_000_000
 # States times components.
-MOST_ENUMERATION_WORK = 1_000_000_000
+MAX_ENUMERATION_WORK = 1_000_000_000
 # The same, for what is in memory at once.
 BATCH_WORK = 1_000_000
 
 
 class Sums:
-    """Weighted sums over states: of the figures, of what cyber failures add, and of their squares."""
+    """Weighted sums over states: of the metrics, of what cyber failures add, and of their squares."""
 
     def __init__(self, system: System, down: Array) -> None:
         self._system = system
         self._may_work = np.where(down == 1, np.uint64(0), ALWAYS)
         self._must_work = np.where(down == 0, ALWAYS, np.uint64(0))
         self._ideal = np.where(system.controlled(system.live_without(())), ALWAYS, np.uint64(0))
-        self.figures, self.added, self.squares = np.zeros((3, figure_count(system)))
+        self.metrics, self.added, self.squares = np.zeros((3, metric_count(system)))
         self.added_kw_squares = 0.0
 
     def add(self, listed: States) -> None:
@@ -47,14 +47,14 @@ class Sums:
         # Most states differ only in ways that the power side never sees, so each of its own is assessed once.
         rows = sampling.by_state(np.concatenate((up & controlled, up & self._ideal)))
         numbers, first = number_rows(rows)
-        figures = shed_in_states(system, rows[first])
+        metrics = shed_in_states(system, rows[first])
         actual, ideal = numbers.reshape(2, -1)
         weights, weights_if_ideal = (np.bincount(n, listed.weights, len(first)) for n in (actual, ideal))
-        self.figures += weights @ figures
-        self.squares += weights @ np.square(figures)
-        self.added += (weights - weights_if_ideal) @ figures
+        self.metrics += weights @ metrics
+        self.squares += weights @ np.square(metrics)
+        self.added += (weights - weights_if_ideal) @ metrics
         self.added_kw_squares += listed.weights @ np.square(
-            figures[actual, SHED_KW] - figures[ideal, SHED_KW]
+            metrics[actual, SHED_KW] - metrics[ideal, SHED_KW]
         )
 
 
@@ -64,35 +64,35 @@ class Sampled:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self._order = order = states.order_within(system.odds, MOST_LISTED)
-        [self._listed] = states.up_to(system.odds, order, MOST_LISTED)
+        self._order = order = states.order_within(system.odds, MAX_LISTED)
+        [self._listed] = states.up_to(system.odds, order, MAX_LISTED)
         self._rest = states.chance_beyond(system.odds, order)
         self._sample = states.sample_beyond(system.odds, order, SAMPLES)
-        self.work = 10 * (MOST_LISTED + SAMPLES) * len(system.odds)
+        self.work = 10 * (MAX_LISTED + SAMPLES) * len(system.odds)
 
-    def outlook(self, down: Array) -> Outlook:
+    def risk_indices(self, down: Array) -> RiskIndices:
         listed, drawn, rest = Sums(self._system, down), Sums(self._system, down), self._rest
         listed.add(self._listed)
         if not rest:
-            return Outlook(listed.figures, listed.added)
+            return RiskIndices(listed.metrics, listed.added)
         drawn.add(self._sample)
         worst = _worst(self._system)
-        margin = self._margin(drawn.figures, drawn.squares, worst)
+        margin = self._margin(drawn.metrics, drawn.squares, worst)
         cyber_margin = self._margin(drawn.added[SHED_KW], drawn.added_kw_squares, worst[SHED_KW])
-        figures = listed.figures + drawn.figures
+        metrics = listed.metrics + drawn.metrics
         note = (
             f"{sampling.estimate_note(SAMPLES)} All states with at most "
             f"{counted(self._order, 'further failure')} are counted in full, and unserved is exact."
         )
-        return Outlook(
-            figures,
+        return RiskIndices(
+            metrics,
             listed.added + drawn.added,
             (
-                np.maximum(figures - margin, listed.figures),
-                np.minimum(figures + margin, listed.figures + rest * worst),
+                np.maximum(metrics - margin, listed.metrics),
+                np.minimum(metrics + margin, listed.metrics + rest * worst),
             ),
             float(cyber_margin),
-            [note, sampling.ROUGH_NOTE] if margin[LOLP] > figures[LOLP] else [note],
+            [note, sampling.ROUGH_NOTE] if margin[LOLP] > metrics[LOLP] else [note],
             {"samples": SAMPLES},
         )
 
@@ -101,10 +101,10 @@ class Sampled:
         return rest * sampling.margin(squares / rest - np.square(sums / rest), span, SAMPLES)
 
 
-def enumerate_states(system: System, down: Array, order: int) -> Outlook:
+def enumerate_states(system: System, down: Array, order: int) -> RiskIndices:
     """The states with at most `order` failures besides those reported; the others count as no loss."""
     odds = np.where(down == 1, 0, system.odds)
-    most = min(MOST_ENUMERATED, MOST_ENUMERATION_WORK // len(odds))
+    most = min(MAX_ENUMERATED, MAX_ENUMERATION_WORK // len(odds))
     if min(order, int(np.count_nonzero(odds))) > (highest := states.order_within(odds, most)):
         raise InputError(
             f"--order {order} means more than the limit of {most:,} states for this model; "
@@ -116,18 +116,18 @@ def enumerate_states(system: System, down: Array, order: int) -> Outlook:
     left_out = states.chance_beyond(odds, order)
     details = {"order": order, "states": states.count_up_to(odds, order), "probability_left_out": left_out}
     if not left_out:
-        return Outlook(sums.figures, sums.added, details=details)
+        return RiskIndices(sums.metrics, sums.added, details=details)
     note = (
         f"Lower bound: enumeration leaves out the states with more than {counted(order, 'failure')} at once, "
         f"which have a probability of {left_out:.3g}, so lolp, lole and eens are too low. "
         "Leave out --method for the exact figures."
     )
     unseen = left_out * _worst(system)
-    between = sums.figures, sums.figures + unseen
-    return Outlook(sums.figures, sums.added, between, float(unseen[SHED_KW]), [note], details)
+    between = sums.metrics, sums.metrics + unseen
+    return RiskIndices(sums.metrics, sums.added, between, float(unseen[SHED_KW]), [note], details)
 
 
 def _worst(system: System) -> Array:
-    """The figures of a blackout, which no state passes."""
+    """The metrics of a blackout, which no state passes."""
     blackout: Array = shed_in_states(system, np.zeros((1, len(system.group_of) // 64 + 1), np.uint64))[0]
     return blackout

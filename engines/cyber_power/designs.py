@@ -11,7 +11,7 @@ import numpy as np
 from engines.connectivity.frontier import all_groups
 from engines.connectivity.layers import Layers, TooLargeError
 from engines.cyber_power.by_states import Sampled
-from engines.cyber_power.exact import MOST_POWER_NODES, MOST_WORK
+from engines.cyber_power.exact import MAX_POWER_NODES, MAX_WORK
 from engines.cyber_power.power_diagram import power_diagram
 from engines.cyber_power.shedding import SHED_KW
 from engines.cyber_power.system import System
@@ -26,10 +26,10 @@ Branch = tuple[int, int]
 """Two switches by their places in the file, the earlier one first."""
 Design = frozenset[Branch]
 
-FEWEST_SWITCHES, MOST_SWITCHES = 3, 30
+FEWEST_SWITCHES, MAX_SWITCHES = 3, 30
 INFEASIBLE = 10
 # Each design has a diagram of its own, so each must be quick to build.
-MOST_NODES = 50_000
+MAX_NODES = 50_000
 
 
 class Designs:
@@ -38,10 +38,10 @@ class Designs:
     def __init__(self, model: CyberPowerModel) -> None:
         self.model, self.switches = model, nodes_of(model, "switch")
         count = len(self.switches)
-        if not FEWEST_SWITCHES <= count <= MOST_SWITCHES:
+        if not FEWEST_SWITCHES <= count <= MAX_SWITCHES:
             raise InputError(
                 f"{model.name}: optimising the links between switches takes {FEWEST_SWITCHES} to "
-                f"{MOST_SWITCHES} switches, and it has {count}"
+                f"{MAX_SWITCHES} switches, and it has {count}"
             )
         self.branches: list[Branch] = list(itertools.combinations(range(count), 2))
         mesh = rewired(model, "switch", switch_pairs(model, "mesh"), perfect=True)
@@ -63,7 +63,7 @@ class Designs:
         return len(self._eens)
 
     def objective(self, design: Design, below: float = math.inf) -> float:
-        """A design that plainly cannot get `below` a figure is not assessed, and gets infinity."""
+        """A design that plainly cannot get `below` a metric is not assessed, and gets infinity."""
         if faults := self.faults(design):
             return INFEASIBLE + faults
         share = len(design) / len(self.branches)
@@ -98,13 +98,13 @@ class Designs:
             perfect = np.flatnonzero(system.odds[: system.first_element] == 0).tolist()
             fixed = dict.fromkeys(perfect, True) | dict.fromkeys(absent, False)
             with contextlib.suppress(TooLargeError):
-                cyber = all_groups(system.graph, system.groups, fixed, MOST_NODES)
+                cyber = all_groups(system.graph, system.groups, fixed, MAX_NODES)
                 shed = [self._shed_under(self._power, pattern) for pattern in cyber.outcomes != 0]
                 return float(cyber.chances(system.normal) @ shed)
         self.estimated = True
         down = system.normal.copy()
         down[absent] = 1
-        return float(self._sampled.outlook(down).figures[SHED_KW])
+        return float(self._sampled.risk_indices(down).metrics[SHED_KW])
 
     def _shed_under(self, power: Layers, live: Array) -> float:
         """The power side is the same in every design, so each pattern of control is assessed once."""
@@ -121,7 +121,7 @@ class Designs:
             np.flatnonzero(free & (system.odds[system.first_element :] == 0)).tolist(), True
         )
         with contextlib.suppress(TooLargeError):
-            return power_diagram(system, fixed, min(MOST_POWER_NODES, 10 * MOST_WORK >> len(system.groups)))
+            return power_diagram(system, fixed, min(MAX_POWER_NODES, 10 * MAX_WORK >> len(system.groups)))
         return None
 
     @cached_property

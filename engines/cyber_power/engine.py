@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from engines import capabilities as can
 from engines.connectivity import sampling
 from engines.connectivity.importance import Importance, measures
 from engines.cyber_power.adequacy import Adequacy
 from engines.cyber_power.by_states import enumerate_states
 from engines.cyber_power.drawing import cyber_power_diagram
-from engines.cyber_power.exact import MOST_CYBER_NODES
+from engines.cyber_power.exact import MAX_CYBER_NODES
 from engines.cyber_power.metrics import METRICS, POINT_METRICS
-from engines.cyber_power.outlook import Outlook
-from engines.cyber_power.present import Present
+from engines.cyber_power.operating_point import OperatingPoint
+from engines.cyber_power.risk_indices import RiskIndices
 from engines.cyber_power.shedding import FIRST_SEGMENT, LOLP, SHED_KW
 from engines.cyber_power.system import System
 from engines.diagram import Diagram
-from engines.meters import BEFORE_ZERO, ZERO_SHARE
+from engines.meters import BEFORE_ZERO, ZERO_SHARE, EarlierReading
 from engines.protocol import STATE, Assessment, Component, Engine, Key, Points
 from engines.turbines import output_share
 from twin_models.cyber_power import CyberPowerModel
@@ -63,7 +64,9 @@ class Now(NamedTuple):
     emus_lost: int
 
 
-class CyberPowerEngine(Engine):
+class CyberPowerEngine(Engine, can.ChecksNeeds):
+    """A feeder and its control network in their present state: the load shed now, and the risk of more."""
+
     metrics = METRICS
     point_metrics = POINT_METRICS
     point_noun = "segment"
@@ -76,7 +79,7 @@ class CyberPowerEngine(Engine):
         model: CyberPowerModel,
         method: str | None = None,
         order: int | None = None,
-        most_nodes: int = MOST_CYBER_NODES,
+        most_nodes: int = MAX_CYBER_NODES,
     ) -> None:
         super().__init__(model, method)
         if order is not None and self.method != "enumeration":
@@ -98,21 +101,21 @@ class CyberPowerEngine(Engine):
         self._segment_number = {
             segment.id: self.system.number[segment.id] - first for segment in model.segments
         }
-        self._present = Present(self.system)
+        self._operating_point = OperatingPoint(self.system)
         self._adequacy = Adequacy(self.system, most_nodes) if self.method == "exact" else None
         self._calm = self.system, self._adequacy
         self._accept_hazard(sorted(set(self.system.classes)))
         # Both are replaced, never changed in place, so a fork may start with the same ones.
-        self._known_outlook: Outlook | None = None
+        self._known_indices: RiskIndices | None = None
         self._known_now: Now | None = None
-        if self._adequacy and self._outlook().between:
+        if self._adequacy and self._risk_indices().between:
             self.method = sampling.METHOD
 
     def points(self, ids: Iterable[str] | None = None) -> Points:
-        outlook, now = self._outlook(), self._now()
-        low, high = outlook.between or (outlook.figures, outlook.figures)
-        margins = np.maximum(high - outlook.figures, outlook.figures - low).tolist()
-        figures, added = outlook.figures.tolist(), outlook.added_by_cyber.tolist()
+        risk_indices, now = self._risk_indices(), self._now()
+        low, high = risk_indices.between or (risk_indices.metrics, risk_indices.metrics)
+        margins = np.maximum(high - risk_indices.metrics, risk_indices.metrics - low).tolist()
+        metrics, added = risk_indices.metrics.tolist(), risk_indices.added_by_cyber.tolist()
         points = {}
         for name in self._segment_number if ids is None else ids:
             segment = self._segment_number[name]
@@ -122,7 +125,7 @@ class CyberPowerEngine(Engine):
                 "unserved": now.shed_kw[segment],
                 "unserved_cyber": now.shed_kw[segment] - now.shed_with_control_kw[segment],
                 "demand": now.load_kw[segment],
-                **_indices(figures[lolp], figures[kw]),
+                **_indices(metrics[lolp], metrics[kw]),
                 "eens_cyber": HOURS_PER_YEAR * added[kw],
                 "lolp_margin": margins[lolp],
                 "eens_margin": HOURS_PER_YEAR * margins[kw],
@@ -136,7 +139,7 @@ class CyberPowerEngine(Engine):
         if_down, if_up = (
             rows.T.tolist() for rows in self._adequacy.conditional(self.system.chances(self.down))
         )
-        now = float(self._outlook().figures[LOLP])
+        now = float(self._risk_indices().metrics[LOLP])
         return {
             row.id: measures(now, worst[LOLP], best[LOLP])
             | {
@@ -152,7 +155,7 @@ class CyberPowerEngine(Engine):
             for row, name in zip(self.system.rows, self.system.classes, strict=True)
         }
 
-    def unmet(self, needs: Sequence[str]) -> list[str]:
+    def unmet_needs(self, needs: Sequence[str]) -> list[str]:
         now, numbers = self._now(), self._segment_number
         short = now.out | {segment for segment, kw in enumerate(now.shed_kw) if kw}
         return [name for name in needs if (numbers[name] in short if name else short)]
@@ -161,44 +164,46 @@ class CyberPowerEngine(Engine):
         return cyber_power_diagram(self.model, self._anemometer)
 
     def _assess(self) -> Assessment:
-        outlook, now = self._outlook(), self._now()
+        risk_indices, now = self._risk_indices(), self._now()
         unserved = math.fsum(now.shed_kw)
         presumed = unserved - math.fsum(now.shed_with_control_kw)
         metrics = {
             "unserved": unserved,
             # Moving a shortfall between segments may leave a rounding error in the sum.
             "unserved_cyber": presumed if presumed > 1e-12 * unserved else 0.0,
-            **_indices(*outlook.figures[:FIRST_SEGMENT].tolist()),
-            "eens_cyber": HOURS_PER_YEAR * max(0.0, float(outlook.added_by_cyber[SHED_KW])),
+            **_indices(*risk_indices.metrics[:FIRST_SEGMENT].tolist()),
+            "eens_cyber": HOURS_PER_YEAR * max(0.0, float(risk_indices.added_by_cyber[SHED_KW])),
             "emus_lost": now.emus_lost,
         }
-        notes = [*outlook.notes, PRESUMED_NOTE] if metrics["unserved_cyber"] else list(outlook.notes)
-        assessment = Assessment(metrics, notes, details=dict(outlook.details))
-        if outlook.between:
-            low, high = (_indices(*row[:FIRST_SEGMENT].tolist()) for row in outlook.between)
+        notes = (
+            [*risk_indices.notes, PRESUMED_NOTE] if metrics["unserved_cyber"] else list(risk_indices.notes)
+        )
+        assessment = Assessment(metrics, notes, details=dict(risk_indices.details))
+        if risk_indices.between:
+            low, high = (_indices(*row[:FIRST_SEGMENT].tolist()) for row in risk_indices.between)
             for name in low:
                 values = low[name], high[name], metrics[name]
                 assessment.bounds[name] = min(values), max(values)
-            added, margin = metrics["eens_cyber"], HOURS_PER_YEAR * outlook.cyber_margin_kw
+            added, margin = metrics["eens_cyber"], HOURS_PER_YEAR * risk_indices.cyber_margin_kw
             least = max(0.0, added - margin) if self._adequacy else added
             assessment.bounds["eens_cyber"] = least, added + margin
         for name in ("lolp", "eens"):
             metrics[f"{name}_margin"] = sampling.margin_of(assessment, name)
         return assessment
 
-    def _outlook(self) -> Outlook:
-        if self._known_outlook is None:
+    def _risk_indices(self) -> RiskIndices:
+        if self._known_indices is None:
             down = self.system.chances(self.down)
-            self._known_outlook = (
-                self._adequacy.outlook(down)
+            self._known_indices = (
+                self._adequacy.risk_indices(down)
                 if self._adequacy
                 else enumerate_states(self.system, down, self._order)
             )
-        return self._known_outlook
+        return self._known_indices
 
     def _now(self) -> Now:
         if self._known_now is None:
-            present, first = self._present, self.system.first_element
+            present, first = self._operating_point, self.system.first_element
             load_kw, wind_share = self._readings()
             failed = [self.system.number[name] for name in self.down]
             broken = {component - first for component in failed if component >= first}
@@ -212,7 +217,7 @@ class CyberPowerEngine(Engine):
         return self._known_now
 
     def _readings(self) -> tuple[list[float], float]:
-        load_kw, wind_share = self._present.mean_load_kw.copy(), self.system.mean_wind_share
+        load_kw, wind_share = self._operating_point.mean_load_kw.copy(), self.system.mean_wind_share
         for (name, aspect), value in self.facts.items():
             if aspect == LOAD_KW:
                 load_kw[self._segment_number[name]] = value
@@ -235,21 +240,24 @@ class CyberPowerEngine(Engine):
 
     def _take_load(self, name: str, value: float, ts: int) -> None:
         """The meter of a segment that is short of supply reads low, but the demand is still there."""
-        demand = self.facts.get((name, LOAD_KW), self._present.mean_load_kw[self._segment_number[name]])
+        demand = self.facts.get(
+            (name, LOAD_KW), self._operating_point.mean_load_kw[self._segment_number[name]]
+        )
         # No meter can truly show more than all generators give, so such a reading is not held on to.
         is_wild = self.facts.get((name, LOAD_KW), 0) > self.system.unit_kw.sum()
         if value <= demand and not is_wild and self._is_cut_short(name):
             return
-        before, since = self.facts.get((name, BEFORE_ZERO)) or (demand, ts)
-        self._put((name, BEFORE_ZERO), [before, since] if before and value <= ZERO_SHARE * before else None)
+        earlier = self.facts.get((name, BEFORE_ZERO)) or EarlierReading(demand=demand, until=ts)
+        before = earlier["demand"]
+        self._put((name, BEFORE_ZERO), earlier if before and value <= ZERO_SHARE * before else None)
         self._put((name, LOAD_KW), value)
 
     def _take_back_zeros(self, ts: int) -> None:
         """A zero that came just ahead of a failure was the outage, not a fall in demand."""
         for name in sorted(name for name, aspect in self.facts if aspect == BEFORE_ZERO):
-            (before, since), zero = self.facts[name, BEFORE_ZERO], self.facts[name, LOAD_KW]
-            if ts - since <= self.model.zero_grace_s * SECOND:
-                self._put((name, LOAD_KW), before)
+            earlier, zero = self.facts[name, BEFORE_ZERO], self.facts[name, LOAD_KW]
+            if ts - earlier["until"] <= self.model.zero_grace_s * SECOND:
+                self._put((name, LOAD_KW), earlier["demand"])
                 if self._is_cut_short(name):
                     self._put((name, BEFORE_ZERO), None)
                 else:
@@ -263,11 +271,13 @@ class CyberPowerEngine(Engine):
         now, segment = self._now(), self._segment_number[name]
         if segment in now.out or not now.shed_kw[segment]:
             return segment in now.out
-        whole = self._present.shed_kw(self._present.normally_lost[0], now.load_kw, now.wind_share)
+        whole = self._operating_point.shed_kw(
+            self._operating_point.normally_lost[0], now.load_kw, now.wind_share
+        )
         return now.shed_kw[segment] > whole[segment]
 
     def _hazard_changed(self) -> None:
-        (self.system, self._adequacy), self._known_outlook = self._calm, None
+        (self.system, self._adequacy), self._known_indices = self._calm, None
         if self.hazard.factors:
             self.system = self.system.under(self.hazard)
             self._adequacy = self._adequacy and self._adequacy.with_rates_of(self.system)
@@ -275,7 +285,7 @@ class CyberPowerEngine(Engine):
     def _fact_changed(self, key: Key, value: Any) -> None:
         self._known_now = None
         if key[1] == STATE:
-            self._known_outlook = None
+            self._known_indices = None
 
 
 def _indices(lolp: float, shed_kw: float) -> dict[str, float]:

@@ -8,16 +8,16 @@ import numpy as np
 
 from engines.connectivity.frontier import all_groups
 from engines.connectivity.layers import TooLargeError
-from engines.cyber_power.outlook import Outlook
 from engines.cyber_power.power_diagram import power_diagram
+from engines.cyber_power.risk_indices import RiskIndices
 from engines.cyber_power.shedding import LOLP, SHED_KW
 from engines.cyber_power.system import System
 from engines.jit import Array
 
-MOST_CYBER_NODES = 1_000_000
-MOST_POWER_NODES = 3_000_000
+MAX_CYBER_NODES = 1_000_000
+MAX_POWER_NODES = 3_000_000
 # Patterns times the size of the power diagram, which is what a power event costs.
-MOST_WORK = 16_000_000
+MAX_WORK = 16_000_000
 TABLES_KEPT = 2
 
 
@@ -31,7 +31,7 @@ class Exact:
         self.cyber = all_groups(system.graph, system.groups, fixed_cyber, most_cyber_nodes)
         # The last pattern is that of a control network in which nothing is down.
         patterns = np.vstack((self.cyber.outcomes != 0, system.live_without(())))
-        if len(patterns) * len(system.group_of) > MOST_WORK // 8:
+        if len(patterns) * len(system.group_of) > MAX_WORK // 8:
             raise TooLargeError
         self._controlled = system.controlled(patterns)
         always_controlled = np.logical_and.reduce(self._controlled)
@@ -40,27 +40,27 @@ class Exact:
             for component, works in fixed.items()
             if component >= first and (always_controlled[component - first] or not works)
         }
-        self.power = power_diagram(system, fixed_elements, min(MOST_POWER_NODES, MOST_WORK // len(patterns)))
+        self.power = power_diagram(system, fixed_elements, min(MAX_POWER_NODES, MAX_WORK // len(patterns)))
         self.work = self.cyber.size + len(patterns) * (self.power.size + self.power.outcomes.size // 4)
-        if self.work > MOST_WORK + MOST_CYBER_NODES:
+        if self.work > MAX_WORK + MAX_CYBER_NODES:
             raise TooLargeError
         # An event changes one side only, so the other side's pass is not made again.
         self._chances = functools.lru_cache(TABLES_KEPT)(self._chances_of_patterns)
-        self._figures = functools.lru_cache(TABLES_KEPT)(self._figures_of_patterns)
+        self._figures = functools.lru_cache(TABLES_KEPT)(self._metrics_of_patterns)
 
-    def outlook(self, down: Array) -> Outlook:
-        chances, figures = self._both_sides(down)
-        return Outlook(chances @ figures[:-1], chances @ (figures[:-1] - figures[-1]))
+    def risk_indices(self, down: Array) -> RiskIndices:
+        chances, metrics = self._both_sides(down)
+        return RiskIndices(chances @ metrics[:-1], chances @ (metrics[:-1] - metrics[-1]))
 
     def conditional(self, down: Array) -> tuple[Array, Array]:
         """The system's chance of shedding and its kW (rows), if each component (columns) is down, and
         if it is sure to work. NaN for those that have no layer."""
         first = self._system.first_element
-        chances, figures = self._both_sides(down)
+        chances, metrics = self._both_sides(down)
         found = np.zeros((2, 2, len(down)))
         wanted = np.ones(len(down), np.bool_)
         for figure in (LOLP, SHED_KW):
-            of_patterns, of_outcomes = figures[:-1, figure].copy(), self.power.outcomes[:, figure].copy()
+            of_patterns, of_outcomes = metrics[:-1, figure].copy(), self.power.outcomes[:, figure].copy()
             found[:, figure, :first] = self.cyber.conditional(
                 down[:first], 1 - down[:first], of_patterns, wanted
             )
@@ -80,5 +80,5 @@ class Exact:
     def _chances_of_patterns(self, down: bytes) -> Array:
         return self.cyber.chances(np.frombuffer(down).copy())
 
-    def _figures_of_patterns(self, down: bytes) -> Array:
+    def _metrics_of_patterns(self, down: bytes) -> Array:
         return self.power.expected(np.where(self._controlled, np.frombuffer(down), 1.0), self.power.outcomes)

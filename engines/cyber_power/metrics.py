@@ -1,4 +1,4 @@
-"""The figures of a cyber-power twin. The outlook is a long-run mean, with what is down kept down."""
+"""The metrics of a cyber-power twin. The outlook is a long-run mean, with what is down kept down."""
 
 from dataclasses import replace
 
@@ -20,6 +20,7 @@ UNSERVED_CYBER = Metric(
     "higher",
     "The part of what is unserved that cyber failures add. It is presumed, not measured.",
     headline=True,
+    caveat="lost supply was presumed from lost control, not measured",
 )
 RELIABILITY = Metric("reliability", "Reliability", "", "lower", "Chance that no load is shed: 1 - LOLP.")
 LOLP = Metric("lolp", "LOLP", "", "higher", "Loss of load probability: the chance that some load is shed.")

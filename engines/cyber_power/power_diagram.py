@@ -1,4 +1,4 @@
-"""The power side as a decision diagram whose outcomes are rows of figures.
+"""The power side as a decision diagram whose outcomes are rows of metrics.
 
 Segments and lines are decided first, which gives the islands, and then the generators. States with the
 same islands and capacities merge, so the generators' layers are a capacity outage table.

@@ -14,7 +14,7 @@ CROSSOVER = 0.8
 # Past each of these shares of the iterations, an ant lion's trap shrinks ten times more.
 TRAP_STAGES = (0.1, 0.5, 0.75, 0.9, 0.95)
 RESTARTS = 8
-MOST_LOCAL_ASSESSMENTS = 3000
+MAX_LOCAL_ASSESSMENTS = 3000
 # Designs that mirror each other differ by rounding only.
 LEAST_GAIN = 1e-13
 
@@ -67,18 +67,18 @@ def polish(designs: Designs, random: Generator, best: Design) -> Iterator[Design
     start, first = best, designs.assessed
     for restart in range(RESTARTS + 1):
         # Half of the effort is for the first descent, which has the furthest to go.
-        limit = first + MOST_LOCAL_ASSESSMENTS * (RESTARTS + restart) // (2 * RESTARTS)
+        limit = first + MAX_LOCAL_ASSESSMENTS * (RESTARTS + restart) // (2 * RESTARTS)
         best = min(best, _descend(designs, random, start, limit), key=designs.objective)
         yield best
         start = _renamed(best, dict(enumerate(random.permutation(len(designs.switches)).tolist())))
 
 
-def _descend(designs: Designs, random: Generator, design: Design, most_assessed: int) -> Design:
+def _descend(designs: Designs, random: Generator, design: Design, max_assessed: int) -> Design:
     while True:
         to_beat = designs.objective(design) - LEAST_GAIN
         for near in _neighbours(designs, random, design):
             # Dropping branches always goes on: it is what gains most, and it soon ends.
-            if designs.assessed >= most_assessed and len(near) >= len(design) and not designs.faults(design):
+            if designs.assessed >= max_assessed and len(near) >= len(design) and not designs.faults(design):
                 return design
             if designs.objective(near, to_beat) < to_beat:
                 design = near

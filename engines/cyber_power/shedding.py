@@ -1,6 +1,6 @@
 """The load that islands shed, as a mean over all load levels and wind states.
 
-Figures are a row: the system's chance of shedding and its mean kW shed, then that chance for each
+Metrics are a row: the system's chance of shedding and its mean kW shed, then that chance for each
 segment, then those kW for each segment.
 """
 
@@ -16,14 +16,14 @@ TOLERANCE = 1e-9
 _PEAK, _CHANCE, _SHARE = range(3)
 
 
-def figure_count(system: System) -> int:
+def metric_count(system: System) -> int:
     return FIRST_SEGMENT + 2 * len(system.segments)
 
 
 def shed_by_islands(system: System, island: Array, capacity: Array) -> Array:
-    """A row of figures for each state. `island` names each segment's island by its first segment, and
+    """A row of metrics for each state. `island` names each segment's island by its first segment, and
     `capacity[state, 0 or 1, island]` is its firm and its wind kW. A failed segment is one with none."""
-    figures = np.zeros((len(island), figure_count(system)))
+    metrics = np.zeros((len(island), metric_count(system)))
     scratch = np.empty((3, len(system.segments))), np.empty(len(system.wind_shares), np.int64)
     _shed(
         island,
@@ -32,14 +32,14 @@ def shed_by_islands(system: System, island: Array, capacity: Array) -> Array:
         system.wind_shares,
         system.wind_chances,
         system.load,
-        figures,
+        metrics,
         *scratch,
     )
-    return figures
+    return metrics
 
 
 def shed_in_states(system: System, working: Array) -> Array:
-    """A row of figures for each row of `working`, which has a bit for each power element."""
+    """A row of metrics for each row of `working`, which has a bit for each power element."""
     count, segments = len(working), len(system.segments)
     island, capacity = np.empty((count, segments), np.int64), np.zeros((count, 2, segments))
     units = system.unit_segment, system.unit_is_wind, system.unit_kw
@@ -86,7 +86,7 @@ def _shed(
     wind_shares: Array,
     wind_chances: Array,
     load: Load,
-    figures: Array,
+    metrics: Array,
     sums: Array,
     first_short: Array,
 ) -> None:
@@ -129,7 +129,7 @@ def _shed(
             for segment in range(segments):
                 if peak_kw[segment] > 0:
                     kw = sums[_SHARE, island[state, segment]] * peak_kw[segment]
-                    figures[state, FIRST_SEGMENT + segment] = sums[_CHANCE, island[state, segment]]
-                    figures[state, FIRST_SEGMENT + segments + segment] = kw
+                    metrics[state, FIRST_SEGMENT + segment] = sums[_CHANCE, island[state, segment]]
+                    metrics[state, FIRST_SEGMENT + segments + segment] = kw
                     shed_kw += kw
-            figures[state, LOLP], figures[state, SHED_KW] = lolp, shed_kw
+            metrics[state, LOLP], metrics[state, SHED_KW] = lolp, shed_kw

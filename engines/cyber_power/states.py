@@ -24,10 +24,10 @@ def count_up_to(odds: Array, order: int) -> int:
     return sum(math.comb(failing, failures) for failures in range(min(order, failing) + 1))
 
 
-def order_within(odds: Array, most_states: int) -> int:
+def order_within(odds: Array, max_states: int) -> int:
     """The most failures at once for which all states can be listed."""
     order = 0
-    while order < np.count_nonzero(odds) and count_up_to(odds, order + 1) <= most_states:
+    while order < np.count_nonzero(odds) and count_up_to(odds, order + 1) <= max_states:
         order += 1
     return order
 

@@ -4,8 +4,8 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from twin_models.cyber_power import CYBER_TABLES, POWER_TABLES, CyberPowerModel, Link
-from twin_models.schema import MOST_ID_LENGTH
+from twin_models.cyber_power import CYBER_TABLES, POWER_TABLES, CyberPowerModel, RepairableLink
+from twin_models.schema import MAX_ID_LENGTH
 
 Pair = tuple[str, str]
 
@@ -79,7 +79,7 @@ def rewired(
         name = same.id if same else _unused(f"{start}-{end}", used)
         like = None if perfect else same or next(iter(old), None)
         data = {"failure_rate_per_yr": like.failure_rate_per_yr, "repair_h": like.repair_h} if like else {}
-        links.append(Link(**{"id": name, "from": start, "to": end, **data}))  # type: ignore[arg-type]
+        links.append(RepairableLink(**{"id": name, "from": start, "to": end, **data}))  # type: ignore[arg-type]
     return model.model_copy(update={"cyber_links": links})
 
 
@@ -89,7 +89,7 @@ def _switches_at(model: CyberPowerModel, node: str) -> Sequence[str]:
 
 
 def _unused(wanted: str, used: set[str]) -> str:
-    names = (wanted[: MOST_ID_LENGTH - 10] + (f"-{n}" if n > 1 else "") for n in itertools.count(1))
+    names = (wanted[: MAX_ID_LENGTH - 10] + (f"-{n}" if n > 1 else "") for n in itertools.count(1))
     name = next(name for name in names if name not in used)
     used.add(name)
     return name

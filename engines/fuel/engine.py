@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from engines import capabilities as can
 from engines.connectivity import sampling
 from engines.connectivity.importance import Importance, measures
-from engines.connectivity.reach import MOST_NODES, Losses, Reach
+from engines.connectivity.reach import MAX_NODES, Losses, Reach
 from engines.diagram import Diagram
 from engines.fuel.drawing import fuel_diagram
 from engines.fuel.metrics import METRICS, POINT_METRICS
@@ -35,13 +36,15 @@ TIE_SET_NOTE = (
 )
 
 
-class Outlook(NamedTuple):
+class StationRisk(NamedTuple):
     supplied: Array
     losses: Losses
     mean_loss_between: tuple[float, float] | None
 
 
-class FuelEngine(Engine):
+class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon):
+    """A fuel network in its present state: the stations that are cut off, and the risk to the others."""
+
     metrics = METRICS
     point_metrics = POINT_METRICS
     point_noun = "station"
@@ -49,7 +52,7 @@ class FuelEngine(Engine):
     ens_unit = "l"
     methods = ("exact", "tie-set")
 
-    def __init__(self, model: FuelModel, method: str | None = None, most_nodes: int = MOST_NODES) -> None:
+    def __init__(self, model: FuelModel, method: str | None = None, most_nodes: int = MAX_NODES) -> None:
         super().__init__(model, method)
         self.model = model
         self.network = self._calm = network = Network(model)
@@ -68,13 +71,13 @@ class FuelEngine(Engine):
             )
         )
         # Both are replaced, never changed in place, so a fork may start with the same ones.
-        self._known: Outlook | None = None
+        self._known: StationRisk | None = None
         self._hours_to_dry: dict[str, float] = {}
-        if self._outlook().losses.samples:
+        if self._station_risk().losses.samples:
             self.method = sampling.METHOD
 
     def points(self, ids: Iterable[str] | None = None) -> Points:
-        supplied, losses, between = self._outlook()
+        supplied, losses, between = self._station_risk()
         margins = np.zeros(len(supplied)) if between is None else losses.margins
         columns = {
             "supplied": supplied.astype(int),
@@ -97,7 +100,7 @@ class FuelEngine(Engine):
             raise InputError("importance needs the exact method")
         network, known = self.network, dict.fromkeys(self.down, 1.0)
         if_down, if_up = (values.tolist() for values in self._solver.conditional(network.chances(self.down)))
-        now, demand = float(self._outlook().losses.each @ network.shares), float(network.demand_l.sum())
+        now, demand = float(self._station_risk().losses.each @ network.shares), float(network.demand_l.sum())
         found = {}
         for name, owner in network.owner.items():
             number = network.number[owner]
@@ -113,24 +116,26 @@ class FuelEngine(Engine):
     def likelihoods(self) -> dict[str, float]:
         return dict(self.network.chance)
 
-    def rates_per_yr(self) -> dict[str, float]:
+    def failure_rates_per_yr(self) -> dict[str, float]:
         return self.network.rates_per_yr()
 
-    def total_demand(self) -> float:
+    def demand_over_horizon(self) -> float:
         return float(self.network.demand_l.sum())
 
-    def unmet(self, needs: Sequence[str]) -> list[str]:
+    def unmet_needs(self, needs: Sequence[str]) -> list[str]:
         supplied = self._known.supplied if self._known else self.network.supplied(self.down)
-        return [n for n in needs if not (supplied[self._station_number[n]] if n else self._stands())]
+        return [
+            n for n in needs if not (supplied[self._station_number[n]] if n else can.serves_all_demand(self))
+        ]
 
     def diagram(self) -> Diagram:
         return fuel_diagram(self.model)
 
-    def ens_per_h(self, assessment: Assessment) -> float:
+    def _ens_per_h(self, assessment: Assessment) -> float:
         return assessment.metrics["unserved"] / self.model.hours
 
     def _assess(self) -> Assessment:
-        (supplied, losses, between), demand = self._outlook(), self.network.demand_l
+        (supplied, losses, between), demand = self._station_risk(), self.network.demand_l
         assessment = Assessment(
             {
                 "unserved": float(demand @ ~supplied),
@@ -158,28 +163,28 @@ class FuelEngine(Engine):
             assessment.details["samples"] = losses.samples
         return assessment
 
-    def _outlook(self) -> Outlook:
+    def _station_risk(self) -> StationRisk:
         if self._known is None:
             self._known = self._solve()
         return self._known
 
-    def _solve(self) -> Outlook:
+    def _solve(self) -> StationRisk:
         network = self.network
         supplied, chances = network.supplied(self.down), network.chances(self.down)
         if isinstance(self._solver, TieSets):
             least, most = self._solver.losses(chances)
             between = float(least @ network.shares), min(1.0, float(most @ network.shares))
-            return Outlook(supplied, Losses(least), between)
+            return StationRisk(supplied, Losses(least), between)
         losses = self._solver.losses(chances)
         losses.each[~supplied] = 1  # exactly, where a sum of probabilities may fall just short
         if not losses.samples:
-            return Outlook(supplied, losses, None)
+            return StationRisk(supplied, losses, None)
         mean, certain = float(losses.each @ network.shares), min(1.0, float(network.shares @ ~supplied))
         between = (
             max(certain, mean - losses.margin_of_mean),
             min(1.0, mean + losses.margin_of_mean),
         )
-        return Outlook(supplied, losses, between)
+        return StationRisk(supplied, losses, between)
 
     def _hazard_changed(self) -> None:
         self.network, self._known = self._calm.under(self.hazard) if self.hazard.factors else self._calm, None

@@ -1,4 +1,4 @@
-"""The figures of a fuel twin. Those that look forward cover the model's horizon, with no repair."""
+"""The metrics of a fuel twin. Those that look forward cover the model's horizon, with no repair."""
 
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
 

@@ -9,7 +9,7 @@ import numpy as np
 from engines.connectivity.graph import Arc, Graph
 from engines.hazard import Hazard
 from engines.jit import Array
-from twin_models.fuel import Block, FuelModel, Link, Node
+from twin_models.fuel import Block, FuelModel, Node, Route
 from twin_models.times import HOURS_PER_YEAR
 
 # A reliability of 0 would be an endless rate.
@@ -37,12 +37,12 @@ class Network:
         self.equipment = {node.id: node.equipment for node in nodes if node.equipment}
         self.owner = {name: name for name in self.names}
         """The node or link that each component is, or is a part of."""
-        rated: dict[str, Node | Link | Block] = {node.id: node for node in nodes}
+        rated: dict[str, Node | Route | Block] = {node.id: node for node in nodes}
         rated |= {link.id: link for link in links}
         for name, block in self.equipment.items():
-            for part, figures in block.parts():
-                self.owner[part], rated[part] = name, figures
-        self.chance = {name: _chance_of_failure(figures, model.hours) for name, figures in rated.items()}
+            for part, metrics in block.parts():
+                self.owner[part], rated[part] = name, metrics
+        self.chance = {name: _chance_of_failure(metrics, model.hours) for name, metrics in rated.items()}
         self.normal = np.array([self.failure(name, {}) for name in self.names])
         self._classes = dict.fromkeys(rated, "part") | {link.id: "link" for link in links}
         self._classes |= {node.id: node.role for node in nodes}
@@ -69,7 +69,7 @@ class Network:
         }
 
     def failure(self, name: str, known: Mapping[str, float]) -> float:
-        """How likely a node or link is to fail, with `known` in place of its or its parts' own figures."""
+        """How likely a node or link is to fail, with `known` in place of its or its parts' own metrics."""
         own = known.get(name, self.chance[name])
         return own if own or name not in self.equipment else self._block_failure(self.equipment[name], known)
 
@@ -112,7 +112,7 @@ def _block_works(block: Block, down: Collection[str]) -> bool:
     return sum(_block_works(member, down) for member in block.members) >= block.needed
 
 
-def _chance_of_failure(figures: Node | Link | Block, horizon_h: float) -> float:
-    if figures.failure_rate_per_yr:
-        return -math.expm1(-figures.failure_rate_per_yr * horizon_h / HOURS_PER_YEAR)
-    return 0.0 if figures.reliability is None else 1 - figures.reliability
+def _chance_of_failure(metrics: Node | Route | Block, horizon_h: float) -> float:
+    if metrics.failure_rate_per_yr:
+        return -math.expm1(-metrics.failure_rate_per_yr * horizon_h / HOURS_PER_YEAR)
+    return 0.0 if metrics.reliability is None else 1 - metrics.reliability

@@ -13,8 +13,8 @@ from engines.fuel.network import Network
 from engines.jit import Array
 from twin_models.errors import InputError
 
-MOST_PATHS = 100_000
-MOST_STEPS = 3_000_000
+MAX_PATHS = 100_000
+MAX_STEPS = 3_000_000
 
 
 class TieSets:
@@ -61,10 +61,10 @@ def _simple_paths(network: Network) -> Iterator[list[int]]:
         path, visited, choices = [source], {source}, [iter(onward[source])]
         while choices:
             steps += 1
-            if found > MOST_PATHS or steps > MOST_STEPS:
+            if found > MAX_PATHS or steps > MAX_STEPS:
                 raise InputError(
-                    f"this network has too many paths for the tie-set method (the limit is {MOST_PATHS:,} "
-                    f"paths, found in {MOST_STEPS:,} steps); leave out --method for the exact figure"
+                    f"this network has too many paths for the tie-set method (the limit is {MAX_PATHS:,} "
+                    f"paths, found in {MAX_STEPS:,} steps); leave out --method for the exact figure"
                 )
             step = next(choices[-1], None)
             if step is None:

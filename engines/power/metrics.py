@@ -1,4 +1,4 @@
-"""The figures of a power twin. Customer indices follow IEEE 1366."""
+"""The metrics of a power twin. Customer indices follow IEEE 1366."""
 
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
 from twin_models.times import HOURS_PER_YEAR
@@ -12,6 +12,7 @@ METRICS = (
         "higher",
         "Customers who are off supply right now.",
         headline=True,
+        counts_loss=True,
     ),
     Metric(
         "reliability",

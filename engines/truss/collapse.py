@@ -8,17 +8,17 @@ import numpy as np
 from scipy import special
 
 from engines.connectivity.sampling import CONFIDENCE, Z
-from engines.truss.beyond import BATCH, Beyond, BeyondCurved, draws
+from engines.truss.dominant_modes import CERTAIN_BETA, DominantModes, distinct, dominant
 from engines.truss.form import beta_of
 from engines.truss.frame import Frame
-from engines.truss.leading import CERTAIN_BETA, Leading, distinct, leading
+from engines.truss.importance_sampling import BATCH, CurvedImportanceSampler, ImportanceSampler, draws
+from engines.truss.limit_analysis import LimitAnalysis
 from engines.truss.listing import all_mechanisms
 from engines.truss.mechanisms import Mechanisms
-from engines.truss.programme import Programme
 from engines.truss.sampling import CONTROLS, Union
-from engines.truss.search import MOST_WORK, Audit, Search
-from engines.truss.tally import Tally
+from engines.truss.search import MAX_WORK, Audit, Search
 from engines.truss.variables import Variables
+from engines.truss.weighted_mean import WeightedMean
 
 UNION, SURVIVAL, PLAIN = 0, 1, 3
 """Streams of draws."""
@@ -26,7 +26,7 @@ STANDARD_ERROR = 0.01
 """Sampling stops at this share of the probability: 3.3 % at the confidence of the bounds."""
 LIVE_ERROR = 0.015
 """The same for a state with readings, which is soon replaced by the next: 5 %."""
-MOST_BATCHES = 320
+MAX_BATCHES = 320
 PATIENT_BATCHES, PATIENCE = 48, 3e9
 """After this many batches or multiplications, twice that error will do."""
 LEAST_CURVED_BATCHES = 4
@@ -62,7 +62,7 @@ class Collapse:
     least: Chance
     most: Chance
     samples: int = 0
-    found: Leading | None = None
+    found: DominantModes | None = None
     complete: bool = False
     """Whether every mechanism that there is was scored."""
     audit: Audit | None = None
@@ -90,7 +90,7 @@ class Catalogue:
         as_modelled = np.array_equal(variables.medians, self._modelled.medians)
         wanted = STANDARD_ERROR if as_modelled else LIVE_ERROR
         if self.complete or as_modelled:
-            found, audit = leading(self.mechanisms, variables), None if self.complete else self._audit
+            found, audit = dominant(self.mechanisms, variables), None if self.complete else self._audit
             return estimate(self.frame, variables, found, audit, wanted)
         search = Search(self.frame, variables, self.mechanisms)
         audit = search.run()
@@ -98,7 +98,7 @@ class Catalogue:
 
 
 def estimate(
-    frame: Frame, variables: Variables, found: Leading, audit: Audit | None, wanted: float
+    frame: Frame, variables: Variables, found: DominantModes, audit: Audit | None, wanted: float
 ) -> Collapse:
     result = functools.partial(Collapse, found=found, complete=audit is None)
     if abs(found.beta) >= CERTAIN_BETA:
@@ -118,37 +118,41 @@ def estimate(
     return result(of(mean), of(mean + Z * error), of(mean - Z * error), samples)
 
 
-def union(found: Leading, variables: Variables, wanted: float) -> tuple[float, float, int]:
+def union(found: DominantModes, variables: Variables, wanted: float) -> tuple[float, float, int]:
     """The probability that one of these fails, its standard error, and the number of samples."""
     sampler, scale = Union(found, variables), float(special.ndtr(-found.beta))
     # Of a linear margin the probability is known, so the error that the samples make in it is too.
     controls = special.ndtr(-found.design.beta[: CONTROLS if variables.linear else 0]) / scale
     least = 1 if variables.linear or wanted > LIVE_ERROR else LEAST_CURVED_BATCHES
-    tally = Tally(controls)
-    for batch in range(MOST_BATCHES):
+    tally = WeightedMean(controls)
+    for batch in range(MAX_BATCHES):
         sample = sampler.sample(draws(UNION, batch, variables.dimensions))
         mean, error = tally.add(sample.weights / scale, sample.first[: len(controls)])
         work = (batch + 1) * sampler.work
         allowed = wanted * (2 if work > PATIENCE or batch >= PATIENT_BATCHES else 1)
-        if work > MOST_WORK or mean * scale > LIKELY or (batch + 1 >= least and error <= allowed * mean):
+        if work > MAX_WORK or mean * scale > LIKELY or (batch + 1 >= least and error <= allowed * mean):
             break
     return mean * scale, error * scale, tally.count
 
 
-def _survival(frame: Frame, variables: Variables, found: Leading) -> tuple[float, float, int]:
+def _survival(frame: Frame, variables: Variables, found: DominantModes) -> tuple[float, float, int]:
     """Where collapse is likely: samples in which the worst mechanism holds go to the linear programme."""
-    programme, worst = Programme(frame, variables), np.zeros(BATCH, int)
+    limit_analysis, worst = LimitAnalysis(frame, variables), np.zeros(BATCH, int)
     design = found.design.take(worst[:1])
     holding = design._replace(beta=-design.beta, alpha=-design.alpha, rival=design.points)
     margins = -found.among.dense(found.rows[:1])
-    beyond = Beyond(holding) if variables.linear else BeyondCurved(holding, margins, variables)
-    holds, tally = float(special.ndtr(found.beta)), Tally(np.empty(0))
-    for batch in range(MOST_BATCHES):
+    beyond = (
+        ImportanceSampler(holding)
+        if variables.linear
+        else CurvedImportanceSampler(holding, margins, variables)
+    )
+    holds, tally = float(special.ndtr(found.beta)), WeightedMean(np.empty(0))
+    for batch in range(MAX_BATCHES):
         points, weights = beyond.draw(worst, draws(SURVIVAL, batch, variables.dimensions))
-        standing = weights * ~programme.collapses(variables.values_at(points))
+        standing = weights * ~limit_analysis.collapses(variables.values_at(points))
         mean, error = (holds * figure for figure in tally.add(standing, np.empty((0, BATCH))))
         scale = min(mean, 1 - mean) if batch < SURVIVAL_BATCHES else 1 - mean
-        if programme.work > PATIENCE or error <= STANDARD_ERROR * scale:
+        if limit_analysis.work > PATIENCE or error <= STANDARD_ERROR * scale:
             break
     # No survivor among the samples is not the same as no chance.
     return mean or holds / (2 * tally.count), error + Z * holds / tally.count, tally.count
@@ -156,10 +160,10 @@ def _survival(frame: Frame, variables: Variables, found: Leading) -> tuple[float
 
 def monte_carlo(frame: Frame, variables: Variables, samples: int) -> Collapse:
     """The share of plain samples that collapse, with the exact binomial bounds of Clopper and Pearson."""
-    programme, hits, count = Programme(frame, variables), 0, 0
-    while count < samples and programme.work < 10 * MOST_WORK:
+    limit_analysis, hits, count = LimitAnalysis(frame, variables), 0, 0
+    while count < samples and limit_analysis.work < 10 * MAX_WORK:
         normals = draws(PLAIN, count // BATCH, variables.dimensions).normals[: samples - count]
-        hits += int(np.count_nonzero(programme.collapses(variables.values_at(normals))))
+        hits += int(np.count_nonzero(limit_analysis.collapses(variables.values_at(normals))))
         count += len(normals)
     tail = (1 - CONFIDENCE) / 2
     least = special.betaincinv(hits, count - hits + 1, tail) if hits else 0.0

@@ -14,7 +14,7 @@ AZIMUTHS = range(12, 180, 7)
 ELEVATIONS = (15, 25)
 FLAT_ELEVATIONS = (45, 55)
 """For a roof, which from the side is a thicket."""
-MOST_MARKS_COMPARED = 400
+MAX_MARKS_COMPARED = 400
 
 
 def projected(truss: Truss) -> Array:
@@ -22,7 +22,7 @@ def projected(truss: Truss) -> Array:
     places = truss.places
     if places.shape[1] == 2:
         return places
-    marks = np.vstack([places, places[truss.ends].mean(axis=1)])[:MOST_MARKS_COMPARED]
+    marks = np.vstack([places, places[truss.ends].mean(axis=1)])[:MAX_MARKS_COMPARED]
     *plan, height = np.ptp(places, axis=0)
     elevations = FLAT_ELEVATIONS if height < max(plan) / 2 else ELEVATIONS
     views = itertools.starmap(_view, itertools.product(AZIMUTHS, elevations))

@@ -2,15 +2,16 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from engines import capabilities as can
 from engines.diagram import Diagram
 from engines.jit import Array
-from engines.protocol import Assessment, Component, Engine, Key, Points, Ranking
-from engines.truss import telling
+from engines.protocol import Assessment, Component, Engine, Key, Points
+from engines.truss.assessment import NO_BUCKLING, add_paths, collapse_assessment, mechanism_details
 from engines.truss.collapse import CERTAIN, Catalogue, monte_carlo
 from engines.truss.drawing import truss_diagram
 from engines.truss.form import design_points, member_margins
@@ -30,15 +31,17 @@ NOT_CARRYING = {"carrying": 0.0}
 GONE_BELOW = 1e-6
 """Of its modelled area: a member with less counts as absent."""
 THICKER_ABOVE = 1.1
-USUAL_ETA, MOST_ETA = 2.0, 12.0
-USUAL_SAMPLES, MOST_SAMPLES = 200_000, 100_000_000
+USUAL_ETA, MAX_ETA = 2.0, 12.0
+USUAL_SAMPLES, MAX_SAMPLES = 200_000, 100_000_000
 # A ranking tries the loss of every member, and a small truss then finds each catalogue again.
 CATALOGUES_KEPT = 32
 LARGE_CATALOGUES_KEPT = 4
 SMALL_UP_TO = 31
 
 
-class TrussEngine(Engine):
+class TrussEngine(Engine, can.ChecksNeeds, can.RanksContingencies):
+    """A truss with its present members, areas and loads, and the probability that it collapses."""
+
     metrics = METRICS
     point_metrics = POINT_METRICS
     point_noun = "member"
@@ -81,25 +84,36 @@ class TrussEngine(Engine):
     def points(self, ids: Iterable[str] | None = None) -> Points:
         """A member that carries nothing has no point, but says so when it is asked for by name."""
         if self._points is None:
-            self._points = self._member_figures()
+            self._points = self._member_metrics()
         found = self._points
         return {name: dict(found.get(name, NOT_CARRYING)) for name in (found if ids is None else ids)}
 
     def changed_points(self) -> Points:
-        """Also those that are gone: a sink would else show their last figures for ever."""
+        """Also those that are gone: a sink would else show their last metrics for ever."""
         given, self._points_given = self._points_given, self.points(self._members)
-        return {name: figures for name, figures in self._points_given.items() if given.get(name) != figures}
+        return {name: metrics for name, metrics in self._points_given.items() if given.get(name) != metrics}
 
     def likelihoods(self) -> dict[str, float]:
         """Members are lost to impact, fatigue and bad joints, of which a model says nothing."""
         return dict.fromkeys(self._members, 1.0)
 
-    def worst_failures(self, limit: int) -> Ranking | None:
+    def rank_contingencies(self, limit: int) -> dict[str, can.ContingencyRisk] | None:
         frame, variables = self._present()
         if not frame.stands or len(self._members) <= SMALL_UP_TO:
             return None
         stored = self._catalogue(frame).mechanisms
         return {self.truss.member_ids[member]: {} for member in worst_losses(frame, variables, stored, limit)}
+
+    def unmet_needs(self, needs: Sequence[str]) -> list[str]:
+        """A member meets a need while it carries, and the whole while it is likelier to stand than not."""
+        points = self.points(filter(None, needs))
+        return [
+            name
+            for name in needs
+            if (
+                points[name]["carrying"] != 1 if name else self.assess().metrics["failure_probability"] >= 0.5
+            )
+        ]
 
     def diagram(self) -> Diagram:
         return truss_diagram(self.truss)
@@ -108,12 +122,6 @@ class TrussEngine(Engine):
         if event.state == "up" and event.component in self.down:
             self._put((event.component, AREA), None)  # a new member has its whole area
         super()._interpret(event)
-
-    def _meets_a_need(self, name: str, point: Mapping[str, float]) -> bool:
-        return point["carrying"] == 1
-
-    def _stands(self) -> bool:
-        return self.assess().metrics["failure_probability"] < 0.5
 
     def _fact_changed(self, key: Key, value: Any) -> None:
         self._state = self._assessment = self._points = None
@@ -145,7 +153,7 @@ class TrussEngine(Engine):
     def _solve(self) -> Assessment:
         (frame, variables), truss = self._present(), self.truss
         if not frame.stands:
-            assessment = telling.collapse_assessment(CERTAIN)
+            assessment = collapse_assessment(CERTAIN)
             loads = [name for name, number in self._loads.items() if frame.unbalanced[number]]
             cause = f"its members cannot balance {_some(loads)} at all" if loads else "no member is left"
             assessment.notes.append(f"It is a mechanism: {cause}.")
@@ -153,11 +161,11 @@ class TrussEngine(Engine):
             assessment = self._by_monte_carlo(frame, variables)
         else:
             result = self._catalogue(frame).collapse(variables)
-            assessment = telling.collapse_assessment(result)
-            assessment.details = telling.mechanism_details(truss, result) | assessment.details
+            assessment = collapse_assessment(result)
+            assessment.details = mechanism_details(truss, result) | assessment.details
             if self.method == "paths":
                 paths = PathSearch(frame, variables, self._signs, self._eta).run()
-                telling.add_paths(assessment, truss, paths, self._signs, self._eta)
+                add_paths(assessment, truss, paths, self._signs, self._eta)
         assessment.metrics["weight_kg"] = float(variables.areas @ truss.kg_per_cm2)
         betas = [point["beta"] for point in self.points().values()]
         assessment.metrics["min_member_beta"] = min(betas, default=CERTAIN.estimate.beta)
@@ -168,12 +176,12 @@ class TrussEngine(Engine):
                 f"The area read for {_some(thicker)} is above the model's. Check its unit."
             )
         if truss.model.buckling is None:
-            assessment.notes.append(telling.NO_BUCKLING)
+            assessment.notes.append(NO_BUCKLING)
         return assessment
 
     def _by_monte_carlo(self, frame: Frame, variables: Variables) -> Assessment:
         result = monte_carlo(frame, variables, self._samples)
-        assessment = telling.collapse_assessment(result)
+        assessment = collapse_assessment(result)
         if result.samples < self._samples:
             assessment.notes.append(f"The limit of work allowed {result.samples:,} samples.")
         if 0 in result.estimate:
@@ -184,7 +192,7 @@ class TrussEngine(Engine):
             )
         return assessment
 
-    def _member_figures(self) -> Points:
+    def _member_metrics(self) -> Points:
         frame, variables = self._present()
         if not frame.stands:
             return {}
@@ -214,7 +222,7 @@ def _check_options(method: str, signs: str | None, eta: float | None, samples: i
             raise InputError(f"--{flag} goes with --method {owner}")
     if signs is not None and signs.replace("-", "_") not in SIGN_RULES:
         raise InputError(f"--signs is {quoted(signs)}; give {choices(SIGN_RULES)}")
-    if eta is not None and not 0 <= eta <= MOST_ETA:
-        raise InputError(f"--eta is {eta:g}; give 0 to {MOST_ETA:g}")
-    if samples is not None and not 1 <= samples <= MOST_SAMPLES:
-        raise InputError(f"--samples is {samples:,}; give 1 to {MOST_SAMPLES:,}")
+    if eta is not None and not 0 <= eta <= MAX_ETA:
+        raise InputError(f"--eta is {eta:g}; give 0 to {MAX_ETA:g}")
+    if samples is not None and not 1 <= samples <= MAX_SAMPLES:
+        raise InputError(f"--samples is {samples:,}; give 1 to {MAX_SAMPLES:,}")

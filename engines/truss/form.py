@@ -7,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from engines.jit import Array, kernel
-from engines.truss.laws import amount, buckled
+from engines.truss.distributions import amount, buckled
 from engines.truss.variables import FARTHEST_SCORE, Variables
 
-MOST_BETA = 40.0
-MOST_STEPS = 80
+MAX_BETA = 40.0
+MAX_STEPS = 80
 SETTLED = 1e-3
 """Of the design point. The index is then off by about its square."""
 SLOWEST_PACE = 1e-3
@@ -69,7 +69,7 @@ def iterate(margins: Array, variables: Variables, start: Array | None = None) ->
     found = DesignPoints(np.empty(count), np.empty_like(points), np.empty(count), np.empty((count, 0)))
     euler = np.full(variables.members, np.inf) if variables.euler is None else variables.euler
     of_members, of_loads = (float(correlation) for _, correlation in variables.families)
-    space = _Space(*variables.laws, variables.areas.astype(float), euler, of_members, of_loads)
+    space = _Space(*variables.distributions, variables.areas.astype(float), euler, of_members, of_loads)
     senses = np.where(margins @ variables.medians < 0, -1.0, 1.0)
     scratch = np.empty((2, dimensions))
     _iterate(space, np.ascontiguousarray(margins), senses, variables.linear, points, *found[:3], *scratch)
@@ -104,10 +104,10 @@ def _iterate(
     crossing: Array,
 ) -> None:
     for row in range(len(margins)):
-        point, alpha, sense, pace, crossed = points[row], alphas[row], senses[row], 1.0, MOST_BETA
+        point, alpha, sense, pace, crossed = points[row], alphas[row], senses[row], 1.0, MAX_BETA
         for axis in range(len(point)):
             last[axis] = 0
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             beta, steepness, value = _linearised(space, margins[row], point, alpha)
             if linear:
                 break
@@ -131,7 +131,7 @@ def _iterate(
         # One that did not come to rest on its surface takes the nearest point seen beyond it, if any.
         if not linear and (sense * beta < -SETTLED or abs(value) > ON_SURFACE * steepness):
             beta = sense * crossed
-            if crossed < MOST_BETA:
+            if crossed < MAX_BETA:
                 for axis in range(len(point)):
                     alpha[axis] = crossing[axis] / beta
         betas[row], steepnesses[row] = beta, steepness
@@ -166,10 +166,10 @@ def _linearised(space: _Space, margin: Array, point: Array, alpha: Array) -> tup
     if steepness < 1e-100:
         # A margin that nothing moves holds or fails for certain. Any direction will do for it.
         alpha[-1] = -1
-        return -MOST_BETA if at_origin < 0 else MOST_BETA, 0.0, value
+        return -MAX_BETA if at_origin < 0 else MAX_BETA, 0.0, value
     for axis in range(len(alpha)):
         alpha[axis] /= steepness
-    return min(max(at_origin / steepness, -MOST_BETA), MOST_BETA), steepness, value
+    return min(max(at_origin / steepness, -MAX_BETA), MAX_BETA), steepness, value
 
 
 @kernel
@@ -217,7 +217,7 @@ def member_margins(unit_forces: Array) -> Array:
 
 
 def beta_of(probability: float) -> float:
-    return min(max(-float(special.ndtri(probability)), -MOST_BETA), MOST_BETA)
+    return min(max(-float(special.ndtri(probability)), -MAX_BETA), MAX_BETA)
 
 
 def joint_probability(first: float, others: Array, correlations: Array) -> Array:

@@ -8,7 +8,7 @@ from twin_models.truss import TrussModel
 
 KN_PER_CM2 = 0.1
 """In one MPa."""
-MOST_REDUNDANCY = 300
+MAX_REDUNDANCY = 300
 # Direction cosines are of order 1, and coordinates are seldom given to more than nine digits.
 SINGULAR_BELOW = 1e-8
 UNBALANCED_ABOVE = 1e-6
@@ -56,9 +56,9 @@ class Frame:
         left, values, right = np.linalg.svd(truss.equilibrium[:, present])
         rank = int(np.count_nonzero(values > SINGULAR_BELOW))
         self.redundancy = len(right) - rank
-        if self.redundancy > MOST_REDUNDANCY:
+        if self.redundancy > MAX_REDUNDANCY:
             raise InputError(
-                f"{truss.model.name}: {self.redundancy} members are redundant; the limit is {MOST_REDUNDANCY}"
+                f"{truss.model.name}: {self.redundancy} members are redundant; the limit is {MAX_REDUNDANCY}"
             )
         left_over = np.linalg.norm(left[:, rank:].T @ truss.patterns, axis=0)
         self.unbalanced = left_over > UNBALANCED_ABOVE * np.linalg.norm(truss.patterns, axis=0)

@@ -9,9 +9,9 @@ from engines.jit import Array, kernel
 from engines.truss.frame import Frame
 from engines.truss.mechanisms import Mechanisms
 
-MOST_SETS = 6_000_000
-MOST_LISTED = 25_000
-MOST_NUMBERS = 2_000_000
+MAX_SETS = 6_000_000
+MAX_LISTED = 25_000
+MAX_NUMBERS = 2_000_000
 # Far apart, so that a geometry that is degenerate but for rounding lists a mechanism twice, not never.
 DEPENDENT_BELOW = 1e-8
 TAKES_PART_ABOVE = 1e-11
@@ -21,11 +21,11 @@ def all_mechanisms(frame: Frame) -> Mechanisms | None:
     """None where there are too many."""
     present, rank = np.flatnonzero(frame.present), frame.redundancy
     sharing = int(np.count_nonzero(np.abs(frame.self_stresses).max(axis=1, initial=0) > DEPENDENT_BELOW))
-    if sum(math.comb(sharing, size) for size in range(1, rank + 2)) > MOST_SETS:
+    if sum(math.comb(sharing, size) for size in range(1, rank + 2)) > MAX_SETS:
         return None
     tables = np.empty((rank + 1, len(present), rank))
     tables[0] = frame.self_stresses[present]
-    found = np.zeros((min(MOST_LISTED, MOST_NUMBERS // len(frame.present)), len(frame.present)))
+    found = np.zeros((min(MAX_LISTED, MAX_NUMBERS // len(frame.present)), len(frame.present)))
     count = _list(tables, present, np.empty(rank + 1, np.int64), found)
     return None if count < 0 else Mechanisms.of(frame, found[:count], both_senses=True)
 

@@ -3,22 +3,22 @@
 import numpy as np
 from scipy import special
 
+from engines.truss.dominant_modes import dominant
 from engines.truss.frame import Frame
-from engines.truss.leading import leading
+from engines.truss.limit_analysis import LimitAnalysis
 from engines.truss.mechanisms import Mechanisms
-from engines.truss.programme import Programme
 from engines.truss.variables import Variables
 
 STARTS = 4
 DESCENTS = 2
-MOST_KNOWN = 500
+MAX_KNOWN = 500
 FARTHEST = 8.0
 
 
 def worst_losses(frame: Frame, variables: Variables, stored: Mechanisms, limit: int) -> list[int]:
     """By the likeliest mechanisms that a short search finds once the member has no capacity."""
-    programme, now = Programme(frame, variables), leading(stored, variables)
-    known = stored.take(now.rows[:MOST_KNOWN])
+    limit_analysis, now = LimitAnalysis(frame, variables), dominant(stored, variables)
+    known = stored.take(now.rows[:MAX_KNOWN])
     starts = np.vstack([np.zeros(variables.dimensions), now.design.points[:STARTS]])
     danger = {}
     for member in np.flatnonzero(frame.present).tolist():
@@ -26,8 +26,8 @@ def worst_losses(frame: Frame, variables: Variables, stored: Mechanisms, limit: 
         areas[member] = 0
         without, points, own = Variables(frame.truss, areas, variables.load_means), starts, known
         for _ in range(DESCENTS):
-            own += programme.mechanisms(without.values_at(points)).without(own)
-            design = leading(own, without).design
+            own += limit_analysis.mechanisms(without.values_at(points)).without(own)
+            design = dominant(own, without).design
             points = np.clip(design.beta[:STARTS, None], -FARTHEST, FARTHEST) * design.alpha[:STARTS]
         worst = float(design.beta.min(initial=np.inf))
         danger[member] = -worst if worst < 0 else float(np.logaddexp.reduce(special.log_ndtr(-design.beta)))

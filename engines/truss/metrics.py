@@ -1,4 +1,4 @@
-"""The figures of a truss twin. They cover whatever period the model's loads are the largest of."""
+"""The metrics of a truss twin. They cover whatever period the model's loads are the largest of."""
 
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
 

@@ -20,8 +20,8 @@ from twin_models.errors import InputError
 
 SIGN_RULES = ("both_signs", "mean_sign")
 CRITICAL_BELOW = 1e-9
-MOST_BRANCHINGS = 60_000
-MOST_WORK = 4e9
+MAX_BRANCHINGS = 60_000
+MAX_WORK = 4e9
 CURVED_COSTS = 12
 
 
@@ -111,7 +111,7 @@ class PathSearch:
         return False
 
     def _value(self, before: Yielded, side: int, probability: float, beta: float) -> float:
-        """What a path adds to the upper figure. Improvements 1-1 and 1-2: no more than its own
+        """What a path adds to the upper metric. Improvements 1-1 and 1-2: no more than its own
         probability, so its continuations are followed only until they add up to that."""
         member, sides = side % self._members, (*before.sides, side)
         if before.restraint[member, member] * self._elastic.flexibility[member] < CRITICAL_BELOW:
@@ -154,7 +154,7 @@ class PathSearch:
     def _branch(self, state: Yielded) -> Branching:
         self._result.branchings += 1
         self._work += state.forces.size * (1 if self._variables.linear else CURVED_COSTS)
-        if self._result.branchings > MOST_BRANCHINGS or self._work > MOST_WORK:
+        if self._result.branchings > MAX_BRANCHINGS or self._work > MAX_WORK:
             raise InputError(
                 f"the search of failure paths passed its limit after {self._result.branchings:,} branchings; "
                 "give a smaller --eta, or leave out --method"

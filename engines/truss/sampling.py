@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from engines.jit import Array
-from engines.truss.beyond import BATCH, Beyond, BeyondCurved, Draws
-from engines.truss.leading import Leading
+from engines.truss.dominant_modes import DominantModes
+from engines.truss.importance_sampling import BATCH, CurvedImportanceSampler, Draws, ImportanceSampler
 from engines.truss.variables import Variables
 
 BLOCK = 240
@@ -29,7 +29,7 @@ class Union:
     """Samples where some mechanism fails, or would with an index lower by `short_by`. Each is drawn for
     one mechanism, chosen by its probability, and shares its weight with all that it could be drawn for."""
 
-    def __init__(self, found: Leading, variables: Variables, short_by: float = 0) -> None:
+    def __init__(self, found: DominantModes, variables: Variables, short_by: float = 0) -> None:
         self._variables, exact = variables, found.design.beta
         design = found.design._replace(beta=exact - short_by)
         self._running = np.cumsum(special.ndtr(-design.beta))
@@ -37,12 +37,12 @@ class Union:
         # Single precision is enough for the departures from the medians, and twice as quick.
         if variables.linear:
             self._rows, limits = design.alpha.astype(np.float32), [design.beta, exact]
-            self._beyond = Beyond(design._replace(alpha=self._rows))
+            self._beyond = ImportanceSampler(design._replace(alpha=self._rows))
         else:
             self._margins = found.margins()
             self._rows, at_medians = -self._margins.astype(np.float32), self._margins @ variables.medians
             limits = [at_medians - self._slack, at_medians]
-            self._beyond = BeyondCurved(design, self._margins, variables)
+            self._beyond = CurvedImportanceSampler(design, self._margins, variables)
         self._limits = np.array(limits, np.float32)[:, :, None]
         self.work = BATCH * (self._rows.size // 8 + (100 if variables.linear else 1000) * variables.scores)
         """For one batch, in the measure of the linear programme."""

@@ -7,24 +7,24 @@ import numpy as np
 from scipy import special
 
 from engines.jit import Array
-from engines.truss.beyond import draws
+from engines.truss.dominant_modes import CERTAIN_BETA, DominantModes, dominant
 from engines.truss.form import design_points, member_margins
 from engines.truss.frame import Elastic, Frame
-from engines.truss.leading import CERTAIN_BETA, Leading, leading
+from engines.truss.importance_sampling import draws
+from engines.truss.limit_analysis import LimitAnalysis
 from engines.truss.mechanisms import Mechanisms
-from engines.truss.programme import Programme
 from engines.truss.sampling import Union
 from engines.truss.variables import Variables
 
 STREAM = 2
-MOST_DESCENTS = 6
-MOST_FOLLOWED = 256
+MAX_DESCENTS = 6
+MAX_FOLLOWED = 256
 RANDOM_DIRECTIONS = 64
-MOST_ROUNDS = 60
-MOST_WORK = 3e10
-MOST_STORED = 60_000
+MAX_ROUNDS = 60
+MAX_WORK = 3e10
+MAX_STORED = 60_000
 JUDGED_ROUNDS = 4
-MISSED_AT_MOST = 0.02
+MAX_MISSED = 0.02
 MANY = 2000
 MISSED_OF_MANY = 0.06
 """Where so many mechanisms matter, each further one adds next to nothing."""
@@ -47,8 +47,8 @@ class Search:
 
     def __init__(self, frame: Frame, variables: Variables, stored: Mechanisms) -> None:
         self.frame, self.variables = frame, variables
-        self.programme = Programme(frame, variables)
-        self.found = leading(stored, variables)
+        self.limit_analysis = LimitAnalysis(frame, variables)
+        self.found = dominant(stored, variables)
         self._counting = 0
 
     @property
@@ -77,11 +77,11 @@ class Search:
 
     def descend(self, values: Array) -> None:
         """Solves at these values, then at the design point of each new mechanism, while that brings more."""
-        for _ in range(MOST_DESCENTS):
-            new = self._learn(self.programme.mechanisms(values))
+        for _ in range(MAX_DESCENTS):
+            new = self._learn(self.limit_analysis.mechanisms(values))
             if new is None or self._spent:
                 return
-            values = self.variables.values_at(new.design.points[:MOST_FOLLOWED])
+            values = self.variables.values_at(new.design.points[:MAX_FOLLOWED])
 
     def audit(self) -> Audit:
         """Solves on samples in and just short of the known failures, until few that were called safe fall."""
@@ -94,9 +94,9 @@ class Search:
             quiet = len(rounds) >= 2 and sums[-1] < 1.01 * sums[-3]
             last = rounds[-2 if quiet else -JUDGED_ROUNDS :]
             samples, collapsed, shares, _ = map(sum, zip(*last, strict=True))
-            allowed = MISSED_OF_MANY if len(self.found.rows) > MANY else MISSED_AT_MOST
+            allowed = MISSED_OF_MANY if len(self.found.rows) > MANY else MAX_MISSED
             settled = (quiet or len(last) == JUDGED_ROUNDS) and shares / len(last) < allowed
-            if settled or len(rounds) == MOST_ROUNDS or self._spent:
+            if settled or len(rounds) == MAX_ROUNDS or self._spent:
                 return Audit(samples, collapsed, shares / len(last), settled)
         return Audit()
 
@@ -105,18 +105,18 @@ class Search:
         union = Union(self.found, variables, short_by)
         sample = union.sample(draws(STREAM, number, variables.dimensions))
         self._counting += union.work
-        solved = self.programme.solve(variables.values_at(sample.points))
+        solved = self.limit_analysis.solve(variables.values_at(sample.points))
         missed = solved.collapses & ~sample.failing
         if new := self._learn(Mechanisms.of(self.frame, solved.elongations)):
-            self.descend(variables.values_at(new.design.points[:MOST_FOLLOWED]))
+            self.descend(variables.values_at(new.design.points[:MAX_FOLLOWED]))
         known, lost = sample.weights[sample.failing].sum(), sample.weights[missed].sum()
         share = float(lost / max(known, lost / 100)) if lost else 0.0
         return Audit(int(np.count_nonzero(~sample.failing)), int(np.count_nonzero(missed)), share)
 
-    def _learn(self, mechanisms: Mechanisms) -> Leading | None:
+    def _learn(self, mechanisms: Mechanisms) -> DominantModes | None:
         if not len(new := mechanisms.without(self.known)):
             return None
-        scored = leading(new, self.variables, self.found.beta)
+        scored = dominant(new, self.variables, self.found.beta)
         self.found += scored
         return scored
 
@@ -136,4 +136,4 @@ class Search:
 
     @property
     def _spent(self) -> bool:
-        return self.programme.work + self._counting > MOST_WORK or len(self.known) > MOST_STORED
+        return self.limit_analysis.work + self._counting > MAX_WORK or len(self.known) > MAX_STORED

@@ -1,6 +1,6 @@
 """Which members are images of one another under a symmetry of the truss and its loads.
 
-A symmetry is a renumbering of members and loads that leaves every elastic figure as it is. It is looked
+A symmetry is a renumbering of members and loads that leaves every elastic metric as it is. It is looked
 for by refining colours, and checked before it is used, so one may be missed but none is false.
 """
 
@@ -62,13 +62,13 @@ class Symmetries:
             colours = finer
 
 
-def _codes(figures: Array) -> Array:
-    """One code for all figures that differ by rounding alone."""
-    order = np.argsort(figures, axis=None)
-    rises = np.diff(figures.ravel()[order], prepend=-np.inf) > ALIKE_WITHIN * np.abs(figures).max()
-    codes: Array = np.empty(figures.size, np.uint64)
+def _codes(metrics: Array) -> Array:
+    """One code for all metrics that differ by rounding alone."""
+    order = np.argsort(metrics, axis=None)
+    rises = np.diff(metrics.ravel()[order], prepend=-np.inf) > ALIKE_WITHIN * np.abs(metrics).max()
+    codes: Array = np.empty(metrics.size, np.uint64)
     codes[order] = np.cumsum(rises)
-    return codes.reshape(figures.shape)
+    return codes.reshape(metrics.shape)
 
 
 def _mixed(words: Array) -> Array:

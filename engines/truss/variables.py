@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from engines.jit import Array
+from engines.truss.distributions import GUMBEL, LOGNORMAL, NORMAL, Distributions, buckled
 from engines.truss.frame import KN_PER_CM2, Truss
-from engines.truss.laws import GUMBEL, LOGNORMAL, NORMAL, Laws, buckled
 
 SHAPES = {"normal": NORMAL, "lognormal": LOGNORMAL, "gumbel": GUMBEL}
 FARTHEST_SCORE = 60.0
@@ -25,7 +25,7 @@ class Variables:
         self.dimensions = self.scores + 2
         material = model.material
         of_loads = [SHAPES[load.distribution] if load.cov else NORMAL for load in model.loads]
-        self.laws = Laws.of(
+        self.distributions = Distributions.of(
             [SHAPES[material.yield_distribution]] * self.members + of_loads,
             np.append(np.full(self.members, material.yield_mpa * KN_PER_CM2), load_means),
             np.array([material.yield_cov] * self.members + [load.cov for load in model.loads]),
@@ -37,7 +37,7 @@ class Variables:
         )
         """The scores that share a normal, and their correlation."""
         self.euler = _euler_stress(truss, areas)
-        self.linear = not (model.buckling or self.laws.shape.any())
+        self.linear = not (model.buckling or self.distributions.shape.any())
         self.medians, self.median_slopes = (row[0] for row in self.with_slopes(np.zeros((1, self.scores))))
 
     def scores_at(self, points: Array) -> Array:
@@ -49,7 +49,7 @@ class Variables:
         return scores
 
     def values(self, scores: Array) -> Array:
-        amounts = self.laws.at(scores)[0]
+        amounts = self.distributions.at(scores)[0]
         stress, loads = amounts[:, : self.members], amounts[:, self.members :]
         critical = stress if self.euler is None else buckled(stress, self.euler)[0]
         return np.concatenate([stress * self.areas, critical * self.areas, loads], axis=1)
@@ -60,14 +60,14 @@ class Variables:
     def with_slopes(self, scores: Array) -> tuple[Array, Array]:
         """The values, and how each changes with its own score."""
         (stress, loads), (rise, growth) = (
-            (a[:, : self.members], a[:, self.members :]) for a in self.laws.at(scores)
+            (a[:, : self.members], a[:, self.members :]) for a in self.distributions.at(scores)
         )
         critical, share = (stress, 1.0) if self.euler is None else buckled(stress, self.euler)
         values = np.concatenate([stress * self.areas, critical * self.areas, loads], axis=1)
         return values, np.concatenate([rise * self.areas, rise * share * self.areas, growth], axis=1)
 
     def yield_stresses(self, scores: Array) -> Array:
-        return self.laws.at(scores)[0][:, : self.members]
+        return self.distributions.at(scores)[0][:, : self.members]
 
     def by_score(self, terms: Array) -> Array:
         """Adds up the columns of values that belong to one score."""

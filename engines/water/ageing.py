@@ -16,9 +16,9 @@ SERVICE_LEVELS = 10
 LEAST_AGED_C = 10
 # EPANET takes no roughness of 0, which a sample could draw.
 LEAST_SAMPLED_C = 1
-MOST_BLOCKAGE = 0.9
+MAX_BLOCKAGE = 0.9
 CALIBRATED_WITHIN = 1e-3
-MOST_DOUBLINGS = 40
+MAX_DOUBLINGS = 40
 HALVINGS = 30
 
 
@@ -32,7 +32,7 @@ class Factors(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tally:
+class SampleSums:
     """Samples, reduced to what can be added up. Those that did not converge are only counted."""
 
     solved: int
@@ -43,11 +43,11 @@ class Tally:
     unacceptable: int
     implausible: int
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "SampleSums") -> "SampleSums":
         solved = self.solved + other.solved
         share = other.solved / max(solved, 1)
         gaps = {name: other.means[name] - mean for name, mean in self.means.items()}
-        return Tally(
+        return SampleSums(
             solved,
             self.unsolved + other.unsolved,
             {name: self.means[name] + gap * share for name, gap in gaps.items()},
@@ -107,7 +107,7 @@ class AgeingNetwork:
 
         at_50_m = max(float(self._pipe_m.sum()), 1) * 50**self._ageing.leakage_exponent
         low, high = 0.0, target / self.network.flow_unit_lps / at_50_m
-        for _ in range(MOST_DOUBLINGS):
+        for _ in range(MAX_DOUBLINGS):
             if leakage(high) >= target:
                 break
             low, high = high, 2 * high
@@ -121,11 +121,11 @@ class AgeingNetwork:
             )
         return float(high)
 
-    def expected(self, year: int, leakiness: float) -> list[Tally]:
+    def expected(self, year: int, leakiness: float) -> list[SampleSums]:
         """For each scenario, the one network that has every value at its mean."""
         return self._tallies(year, leakiness, Factors(*np.ones((4, 1, 1))))
 
-    def sample(self, year: int, leakiness: float, seed: int, block: int, count: int) -> list[Tally]:
+    def sample(self, year: int, leakiness: float, seed: int, block: int, count: int) -> list[SampleSums]:
         """One tally for each scenario. A block draws the same networks in every year and scenario, so
         that what differs between those is not chance."""
         pipes, junctions = len(self.network.pipes), self.network.junctions
@@ -135,12 +135,12 @@ class AgeingNetwork:
         columns = np.split(np.maximum(normal, 0), [pipes, 2 * pipes, 2 * pipes + junctions], axis=1)
         return self._tallies(year, leakiness, Factors(*columns))
 
-    def _tallies(self, year: int, leakiness: float, factors: Factors) -> list[Tally]:
+    def _tallies(self, year: int, leakiness: float, factors: Factors) -> list[SampleSums]:
         ageing, hydraulics = self._ageing, self._hydraulics
         aged_c = aged_roughness(self._roughness, self._diameter_mm, ageing.roughness_growth_mm_per_yr * year)
         roughness = np.maximum(aged_c * factors.roughness, LEAST_SAMPLED_C)
         blockage = ageing.blockage_fraction * (1 - (1 - 1 / ageing.years) ** year)
-        diameters_mm = self._diameter_mm * (1 - np.minimum(blockage * factors.blockage, MOST_BLOCKAGE))
+        diameters_mm = self._diameter_mm * (1 - np.minimum(blockage * factors.blockage, MAX_BLOCKAGE))
         usual = self._normal.demands_lps
         grown = usual * math.exp(ageing.demand_growth_per_yr * year) * factors.demand
         demands = np.where(usual > 0, grown, usual)
@@ -157,7 +157,7 @@ class AgeingNetwork:
                 found.append(hydraulics.solve(conditions))
         return [self._tally(found, demands) for found in solutions]
 
-    def _tally(self, solutions: list[Solution], demands: Array) -> Tally:
+    def _tally(self, solutions: list[Solution], demands: Array) -> SampleSums:
         converged, *columns = (np.array(column) for column in list(zip(*solutions, strict=True))[:5])
         cut_off, pressure_m, drawn_lps, leakage_lps = (column[converged] for column in columns)
         stacked = Solution(True, cut_off, pressure_m, drawn_lps, leakage_lps)
@@ -167,7 +167,7 @@ class AgeingNetwork:
         level = np.minimum(totals["reliability"] * SERVICE_LEVELS, SERVICE_LEVELS - 1).astype(int)
         too_high = (supply.pressure_m > self._model.plausible_pressure_m).any(-1)
         siphoned = np.array([bool(solution.siphons) for solution in solutions])[converged]
-        return Tally(
+        return SampleSums(
             solved,
             len(solutions) - solved,
             means,

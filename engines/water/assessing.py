@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from engines.protocol import Assessment
-from engines.water.metrics import MOST_HOURS_TO_EMPTY
-from engines.water.plant import Plant, SteadyState
+from engines.water.hydraulic_model import HydraulicModel, SteadyState
+from engines.water.metrics import MAX_HOURS_TO_EMPTY
 from engines.water.supply import PRESSURE_DECIMALS
 from twin_models.errors import counted
 from twin_models.water.model import named
 from twin_models.water.network import Network
 from twin_models.water.project import toolkit
 
-MOST_IDS_IN_A_NOTE = 5
-MOST_VALVES_NAMED = 200
+MAX_IDS_IN_A_NOTE = 5
+MAX_VALVES_NAMED = 200
 
 
 def residuals_m(state: SteadyState, network: Network, readings_m: Mapping[str, float]) -> dict[str, float]:
@@ -27,7 +27,10 @@ def residuals_m(state: SteadyState, network: Network, readings_m: Mapping[str, f
 
 
 def assessment_of(
-    plant: Plant, state: SteadyState, states: Mapping[str, str], pressures_m: Mapping[str, float]
+    hydraulic_model: HydraulicModel,
+    state: SteadyState,
+    states: Mapping[str, str],
+    pressures_m: Mapping[str, float],
 ) -> Assessment:
     assessment = Assessment({"unsolved": int(state.supply is None), "demand": float(state.demand.sum())})
     if state.supply is None:
@@ -35,12 +38,12 @@ def assessment_of(
     else:
         assessment.metrics |= {name: float(total) for name, total in state.supply.totals().items()}
         assessment.metrics["junctions_cut_off"] = int(np.count_nonzero(state.demand[state.solution.cut_off]))
-        _add_implausible(assessment, plant, state)
-        _add_tanks(assessment, plant.network, state)
-        if residuals := residuals_m(state, plant.network, pressures_m):
+        _add_implausible(assessment, hydraulic_model, state)
+        _add_tanks(assessment, hydraulic_model.network, state)
+        if residuals := residuals_m(state, hydraulic_model.network, pressures_m):
             worst = max(sorted(residuals), key=residuals.__getitem__)
             assessment.metrics["pressure_residual_m"] = residuals[worst]
-            modelled = float(state.supply.pressure_m[plant.network.node_number[worst]])
+            modelled = float(state.supply.pressure_m[hydraulic_model.network.node_number[worst]])
             gap = {"junction": worst, "read_m": pressures_m[worst], "modelled_m": modelled}
             assessment.details["largest_residual"] = gap
         if state.conditions.closed:
@@ -49,8 +52,8 @@ def assessment_of(
             )
     if not assessment.metrics["demand"]:
         assessment.notes.append("No junction has demand, so unserved, reliability and pressures say nothing.")
-    if plant.model.isolation_valves:
-        _add_isolation(assessment, plant.network, state, states)
+    if hydraulic_model.model.isolation_valves:
+        _add_isolation(assessment, hydraulic_model.network, state, states)
     return assessment
 
 
@@ -73,16 +76,16 @@ def _add_bounds(assessment: Assessment, state: SteadyState) -> None:
     )
 
 
-def _add_implausible(assessment: Assessment, plant: Plant, state: SteadyState) -> None:
+def _add_implausible(assessment: Assessment, hydraulic_model: HydraulicModel, state: SteadyState) -> None:
     junctions = state.implausible()
     assessment.metrics["implausible_pressures"] = len(junctions)
     if junctions:
         pressures = state.solution.pressure_m
         junctions.sort(key=lambda junction: -abs(pressures[junction]))
-        names = [plant.network.node_ids[junction] for junction in junctions]
+        names = [hydraulic_model.network.node_ids[junction] for junction in junctions]
         assessment.notes.append(
             f"The pressure is implausible at {counted(len(names), 'junction')} "
-            f"({named(names, MOST_IDS_IN_A_NOTE)}; {pressures[junctions[0]]:,.0f} m at the first), "
+            f"({named(names, MAX_IDS_IN_A_NOTE)}; {pressures[junctions[0]]:,.0f} m at the first), "
             "so do not trust the figures there or beyond."
         )
 
@@ -90,7 +93,7 @@ def _add_implausible(assessment: Assessment, plant: Plant, state: SteadyState) -
 def _add_tanks(assessment: Assessment, network: Network, state: SteadyState) -> None:
     if hours := state.hours_to_empty():
         assessment.metrics["hours_to_empty"] = least = min(hours)
-        if least < MOST_HOURS_TO_EMPTY:
+        if least < MAX_HOURS_TO_EMPTY:
             assessment.details["first_tank_empty"] = network.node_ids[network.tanks[hours.index(least)].node]
 
 
@@ -100,10 +103,10 @@ def _add_isolation(
     valves = [name for name in state.shut_off.valves if name not in states]
     assessment.metrics["valves_to_close"] = len(valves)
     if valves:
-        assessment.details["valves_to_close"] = valves[:MOST_VALVES_NAMED]
+        assessment.details["valves_to_close"] = valves[:MAX_VALVES_NAMED]
         assessment.notes.append("The figures are for the network once the valves to close are closed.")
     if sources := [network.node_ids[node] for node in state.shut_off.nodes if node >= network.junctions]:
         assessment.notes.append(
-            f"No valve lies between a broken pipe and {named(sources, MOST_IDS_IN_A_NOTE)}: "
+            f"No valve lies between a broken pipe and {named(sources, MAX_IDS_IN_A_NOTE)}: "
             "that source has to be shut off too."
         )

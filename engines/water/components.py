@@ -8,17 +8,15 @@ DEMAND = "demand"
 PRESSURE = "pressure_m"
 LEVEL = "level_m"
 
-MOST_FLOW_LPS = 1e6
+MAX_FLOW_LPS = 1e6
 PRESSURE_RANGE_M = (-20, 10_000)
 # A level gauge may be off by this share of the tank's height; beyond that the reading is a mistake.
 LEVEL_MARGIN = 0.1
 
 LINK_STATES = ("up", "down", "open", "closed")
 ISOLATION_VALVE = Component("line valve", ("open", "closed"))
-JUNCTION = Component("junction", quantities={DEMAND: (0, MOST_FLOW_LPS), PRESSURE: PRESSURE_RANGE_M})
-INFLOW = Component(
-    "junction", quantities={DEMAND: (-MOST_FLOW_LPS, MOST_FLOW_LPS), PRESSURE: PRESSURE_RANGE_M}
-)
+JUNCTION = Component("junction", quantities={DEMAND: (0, MAX_FLOW_LPS), PRESSURE: PRESSURE_RANGE_M})
+INFLOW = Component("junction", quantities={DEMAND: (-MAX_FLOW_LPS, MAX_FLOW_LPS), PRESSURE: PRESSURE_RANGE_M})
 
 
 def components_of(model: WaterModel, network: Network) -> dict[str, Component]:

@@ -1,21 +1,22 @@
 """A water network's present state: what reports mean, and when to solve."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
+from engines import capabilities as can
 from engines.diagram import Diagram
 from engines.jit import Array
-from engines.meters import BEFORE_ZERO, ZERO_SHARE
+from engines.meters import BEFORE_ZERO, ZERO_SHARE, EarlierReading
 from engines.protocol import STATE, Assessment, Engine, Key, Points
 from engines.water.assessing import assessment_of, residuals_m, standing_notes
 from engines.water.clock import PatternClock
 from engines.water.components import DEMAND, LEVEL, PRESSURE, components_of
 from engines.water.drawing import water_diagram
+from engines.water.hydraulic_model import M3_PER_H_IN_LPS, HydraulicModel, Situation, SteadyState
 from engines.water.metrics import METRICS, POINT_METRICS
-from engines.water.plant import M3_PER_H_IN_LPS, Plant, Situation, SteadyState
 from twin_models.events import Event
 from twin_models.times import SECOND
 from twin_models.water.model import WaterModel, check_hour
@@ -25,10 +26,12 @@ PERIOD_END: Key = ("", "period_end")
 AFTER_REPAIR = "after_repair"
 """The position, open or closed, that a link which is down has been reported in."""
 BEFORE_READING = "before_reading"
-"""A junction's demand reading (or None) before the newest instant at which it had one, and that instant."""
+"""The aspect that holds a junction's EarlierReading, from before the newest instant at which it had one."""
 
 
-class WaterEngine(Engine):
+class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
+    """A water network in its present state, solved as one pressure-driven steady state by EPANET."""
+
     metrics = METRICS
     point_metrics = POINT_METRICS
     point_noun = "node"
@@ -39,8 +42,8 @@ class WaterEngine(Engine):
     def __init__(self, model: WaterModel, method: str | None = None, hour: float = 0) -> None:
         """`hour` is the time into the patterns, until `advance` gives a real one."""
         super().__init__(model, method)
-        self.model, self.plant = model, Plant(model)
-        self.network = network = self.plant.network
+        self.model, self.hydraulic_model = model, HydraulicModel(model)
+        self.network = network = self.hydraulic_model.network
         self.components = components_of(model, network)
         self._rates = model.failure_rates_per_yr()
         self._failures_per_yr = math.fsum(self._rates.values())
@@ -58,7 +61,7 @@ class WaterEngine(Engine):
 
     def steady_state(self) -> SteadyState:
         if self._solved is None:
-            self._solved = self.plant.solve(self._situation())
+            self._solved = self.hydraulic_model.solve(self._situation())
         return self._solved
 
     def points(self, ids: Iterable[str] | None = None) -> Points:
@@ -70,8 +73,8 @@ class WaterEngine(Engine):
         numbers = np.array([network.node_number[name] for name in ids], int)
         points = state.junction_points(numbers[numbers < network.junctions], self._residuals())
         if tanks := [network.node_ids[number] for number in numbers[numbers >= network.junctions]]:
-            figures = state.tank_points()
-            points |= {name: figures[name] for name in tanks}
+            metrics = state.tank_points()
+            points |= {name: metrics[name] for name in tanks}
         return points
 
     def changed_points(self) -> Points:
@@ -81,7 +84,7 @@ class WaterEngine(Engine):
         changed = state.junctions_changed_from(state_given)
         sensors = residuals.items() ^ residuals_given.items()
         changed[[self.network.node_number[name] for name, _ in sensors]] = True
-        moved = {name: dict(figures) for name, figures in tanks.items() if figures != tanks_given.get(name)}
+        moved = {name: dict(metrics) for name, metrics in tanks.items() if metrics != tanks_given.get(name)}
         return state.junction_points(changed.nonzero()[0], residuals) | moved
 
     def likelihoods(self) -> dict[str, float]:
@@ -90,11 +93,11 @@ class WaterEngine(Engine):
     def diagram(self) -> Diagram:
         return water_diagram(self.model, self.network)
 
-    def dead_nodes(self) -> list[str]:
+    def unsupplied_nodes(self) -> list[str]:
         cut_off = self.steady_state().solution.cut_off
         return [self.network.node_ids[junction] for junction in cut_off.nonzero()[0].tolist()]
 
-    def ens_per_h(self, assessment: Assessment) -> float:
+    def _ens_per_h(self, assessment: Assessment) -> float:
         """With no solution, only what is certainly unserved."""
         known = assessment.metrics.get("unserved")
         return M3_PER_H_IN_LPS * (assessment.bounds["unserved"][0] if known is None else known)
@@ -107,8 +110,14 @@ class WaterEngine(Engine):
         fork._known = {aspect: dict(known) for aspect, known in self._known.items()}
         return fork
 
-    def warm_up(self) -> None:
+    def load_solvers(self) -> None:
         self.steady_state()
+
+    def unmet_needs(self, needs: Sequence[str]) -> list[str]:
+        points = self.points(filter(None, needs))
+        return [
+            n for n in needs if not (self._can_supply(n, points[n]) if n else can.serves_all_demand(self))
+        ]
 
     def _situation(self) -> Situation:
         known = self._known
@@ -122,7 +131,9 @@ class WaterEngine(Engine):
         return residuals_m(self.steady_state(), self.network, self._trusted_pressures())
 
     def _assess(self) -> Assessment:
-        found = assessment_of(self.plant, self.steady_state(), self._known[STATE], self._trusted_pressures())
+        found = assessment_of(
+            self.hydraulic_model, self.steady_state(), self._known[STATE], self._trusted_pressures()
+        )
         found.notes += self._standing_notes
         found.metrics["failure_rate"] = self._failures_per_yr
         return found
@@ -159,16 +170,16 @@ class WaterEngine(Engine):
     def _take_demand(self, name: str, value: float, ts: int) -> None:
         """A meter shows what arrives, which is less than the demand while pressure is lacking."""
         junction, last = self.network.node_number[name], self._known[DEMAND].get(name)
-        usual = float(self.plant.demands_at(self._situation().pattern_s)[junction])
+        usual = float(self.hydraulic_model.demands_at(self._situation().pattern_s)[junction])
         demand = usual if last is None else last
         if value < demand and demand > 0 and self._starved_at(ts)[junction]:
             return
-        starved = self._starved
-        if self._known[BEFORE_READING].get(name, (None, None))[1] != ts:
-            self._put((name, BEFORE_READING), [last, ts])
-        before, since = self._known[BEFORE_ZERO].get(name, (last, ts))
-        normal = usual if before is None else before
-        self._put((name, BEFORE_ZERO), [before, since] if value <= ZERO_SHARE * normal > 0 else None)
+        starved, replaced = self._starved, EarlierReading(demand=last, until=ts)
+        if self._known[BEFORE_READING].get(name, {}).get("until") != ts:
+            self._put((name, BEFORE_READING), replaced)
+        earlier = self._known[BEFORE_ZERO].get(name, replaced)
+        normal = usual if earlier["demand"] is None else earlier["demand"]
+        self._put((name, BEFORE_ZERO), earlier if value <= ZERO_SHARE * normal > 0 else None)
         self._put((name, DEMAND), value)
         if starved and starved[0] == ts:
             self._starved = starved
@@ -177,15 +188,19 @@ class WaterEngine(Engine):
         """The junctions whose meters cannot be believed. They are judged without the demand readings of
         this instant, so that a message with a thousand of them needs one solve, not a thousand."""
         if self._starved is None or self._starved[0] != ts:
-            newest = {name: last for name, (last, at) in self._known[BEFORE_READING].items() if at == ts}
+            newest = {
+                name: e["demand"] for name, e in self._known[BEFORE_READING].items() if e["until"] == ts
+            }
             before = self._with_readings(newest)
-            starved = (self.plant.solve(before) if newest else self.steady_state()).lacks_pressure()
+            starved = (self.hydraulic_model.solve(before) if newest else self.steady_state()).lacks_pressure()
             if before.demands_lps and starved.any():
                 # Where readings alone take the pressure away, as after one wild value, only a lower
                 # reading can bring it back.
-                fine_without_readings = ~self.plant.solve(before._replace(demands_lps={})).lacks_pressure()
+                fine_without_readings = ~self.hydraulic_model.solve(
+                    before._replace(demands_lps={})
+                ).lacks_pressure()
                 if (starved & fine_without_readings).any():
-                    starved_when_intact = self.plant.solve(
+                    starved_when_intact = self.hydraulic_model.solve(
                         before._replace(states={}, levels_m={})
                     ).lacks_pressure()
                     starved &= ~(fine_without_readings & starved_when_intact)
@@ -195,8 +210,8 @@ class WaterEngine(Engine):
     def _take_back_zeros(self, ts: int) -> None:
         """A zero that came just ahead of a failure was the outage, not a fall in demand."""
         zeros, grace = self._known[BEFORE_ZERO], self.model.zero_grace_s * SECOND
-        if recent := {name: before for name, (before, since) in zeros.items() if ts - since <= grace}:
-            lacks_pressure = self.plant.solve(self._with_readings(recent)).lacks_pressure()
+        if recent := {name: e["demand"] for name, e in zeros.items() if ts - e["until"] <= grace}:
+            lacks_pressure = self.hydraulic_model.solve(self._with_readings(recent)).lacks_pressure()
             for name, before in recent.items():
                 if lacks_pressure[self.network.node_number[name]]:
                     self._put((name, DEMAND), before)
@@ -216,7 +231,7 @@ class WaterEngine(Engine):
         self._rates = {name: rate * self.hazard.of(sort) for (name, rate), sort in usual}
         self._failures_per_yr = math.fsum(self._rates.values())
 
-    def _meets_a_need(self, name: str, point: Mapping[str, float]) -> bool:
+    def _can_supply(self, name: str, point: Mapping[str, float]) -> bool:
         """With no solution, only a junction that is cut off is known to fail."""
         is_cut_off = self.steady_state().solution.cut_off[self.network.node_number[name]]
         return not is_cut_off and point.get("supplied", math.inf) >= point["demand"] / 2

@@ -23,7 +23,7 @@ LEAST_SIPHON_LPS = 0.01
 ROUNDING = 1e-9
 
 
-class Tactic(NamedTuple):
+class SolverOptions(NamedTuple):
     """When EPANET checks the status of pumps and valves, and from which error it damps its steps."""
 
     check_every: float
@@ -33,8 +33,8 @@ class Tactic(NamedTuple):
 
 
 # Tried in turn when the file's own tactic does not converge.
-OTHER_TACTICS = (Tactic(10, 100, 0.01), Tactic(2, 10, 1e6))
-ONE_TRIAL_NO_CHECKS = Tactic(10, 0, 1e-30, trials=1)
+OTHER_TACTICS = (SolverOptions(10, 100, 0.01), SolverOptions(2, 10, 1e6))
+ONE_TRIAL_NO_CHECKS = SolverOptions(10, 0, 1e-30, trials=1)
 
 
 class Conditions(NamedTuple):
@@ -135,8 +135,10 @@ class Hydraulics:
             (toolkit.DEMANDMULT, 1),
         ):
             toolkit.setoption(handle, option, value)
-        self._tactic_options = toolkit.CHECKFREQ, toolkit.MAXCHECK, toolkit.DAMPLIMIT, toolkit.TRIALS
-        self._own_tactic = Tactic(*(toolkit.getoption(handle, option) for option in self._tactic_options))
+        self._toolkit_options = toolkit.CHECKFREQ, toolkit.MAXCHECK, toolkit.DAMPLIMIT, toolkit.TRIALS
+        self._own_options = SolverOptions(
+            *(toolkit.getoption(handle, option) for option in self._toolkit_options)
+        )
 
     def _take_over_demands(self) -> None:
         """Leaves each junction one demand with no pattern, so that a reading can simply replace it."""
@@ -202,7 +204,7 @@ class Hydraulics:
         """The links that patterns, times and tank levels close before the first trial, and for good."""
         self._use(ONE_TRIAL_NO_CHECKS)
         self._run(conditions, conditions.closed)
-        self._use(self._own_tactic)
+        self._use(self._own_options)
         is_closed = self._project.link_values(toolkit.STATUS) == 0
         return frozenset(link for link in self._links.set_before_solving if is_closed[link])
 
@@ -252,16 +254,16 @@ class Hydraulics:
         if self._run(conditions, closed):
             return True
         try:
-            for tactic in OTHER_TACTICS:
-                self._use(tactic)
+            for options in OTHER_TACTICS:
+                self._use(options)
                 if self._run(conditions, closed):
                     return True
             return False
         finally:
-            self._use(self._own_tactic)
+            self._use(self._own_options)
 
-    def _use(self, tactic: Tactic) -> None:
-        for option, value in zip(self._tactic_options, tactic, strict=True):
+    def _use(self, options: SolverOptions) -> None:
+        for option, value in zip(self._toolkit_options, options, strict=True):
             toolkit.setoption(self._handle, option, value)
 
     def _run(self, conditions: Conditions, closed: frozenset[int]) -> bool:

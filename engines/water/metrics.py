@@ -1,10 +1,10 @@
-"""The figures of a water twin."""
+"""The metrics of a water twin."""
 
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
 
-# Stands for "not draining". Left out, the figure would read as unknown, and an alert could not clear.
-MOST_HOURS_TO_EMPTY = 9999.0
-_NOT_DRAINING = f"{MOST_HOURS_TO_EMPTY:g} means longer, or not draining."
+# Stands for "not draining". Left out, the metric would read as unknown, and an alert could not clear.
+MAX_HOURS_TO_EMPTY = 9999.0
+_NOT_DRAINING = f"{MAX_HOURS_TO_EMPTY:g} means longer, or not draining."
 
 METRICS = (
     Metric(

@@ -21,7 +21,7 @@ def npri(pressure_m: Array) -> Array:
 
 
 class Supply(NamedTuple):
-    """Named as the figures of a point; flows in L/s."""
+    """Named as the metrics of a point; flows in L/s."""
 
     unserved: Array
     demand: Array
@@ -31,7 +31,7 @@ class Supply(NamedTuple):
     leakage: Array
 
     def totals(self) -> dict[str, Array]:
-        """The system's figures. Pressures count where there is demand; with none at all they are 0."""
+        """The system's metrics. Pressures count where there is demand; with none at all they are 0."""
         has_demand = self.demand > 0
         demand, count = self.demand.sum(-1), has_demand.sum(-1)
         nothing = count == 0

@@ -1,15 +1,28 @@
 """One alert and its life cycle, after ISA-18.2."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from services.alerts.rules import Rule
-from services.figures import describe_event, figure
+from services.support.formatting import describe_event, format_number
 from twin_models.errors import counted
 from twin_models.events import Event
 from twin_models.times import format_instant
 
-MOST_POINTS_NAMED = 20
+MAX_POINTS_NAMED = 20
+
+
+class Action(NamedTuple):
+    """What an operator did about an alert: `verb` is "ack" or "shelve"."""
+
+    verb: str
+    rule: str
+    alert_id: int
+    ts: int
+    after_position: int
+    """The last record that the twin had taken in. Later ones may stand before the action in the journal."""
+    until: int | None
+    by: str | None
 
 
 @dataclass
@@ -45,7 +58,7 @@ class Alert:
 
     def describe(self, rule: Rule, unit: str) -> None:
         self.metric, self.severity, self.unit = rule.metric, rule.severity, unit
-        self.condition = f"{'above' if rule.below is None else 'below'} {figure(rule.threshold)}"
+        self.condition = f"{'above' if rule.below is None else 'below'} {format_number(rule.threshold)}"
 
     @property
     def status(self) -> str:
@@ -81,7 +94,7 @@ class Alert:
         }
 
     def _summary(self) -> str:
-        value = f"{self.metric} is {figure(self.value)} {self.unit}".rstrip()
+        value = f"{self.metric} is {format_number(self.value)} {self.unit}".rstrip()
         if not self.firing:
             return f"Resolved: {self.twin} {self.rule}; {value}"
         where = f" at {self.points[0]}" if self.point_count == 1 else ""

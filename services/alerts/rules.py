@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from engines.protocol import Metric
 from twin_models.errors import InputError, listing, quoted, suggestion
-from twin_models.questions import Reading, TopicLevel
 from twin_models.schema import ANY_CASE, Id, NonNegative, row
+from twin_models.whatif import Reading, TopicLevel
 
 EVERY = "*"
 # A fault and the trip that clears it are reported moments apart.
@@ -52,7 +52,7 @@ class Rule:
 
 
 def default_rules(normal: Mapping[str, float], metrics: Sequence[Metric], loss: str | None) -> list[Rule]:
-    """Relative to the normal state. The lesser ones give way, so that one fault is one notice."""
+    """Relative to the normal state. The lesser ones give way, so that one fault is one notification."""
     rules = []
     if loss and loss in normal:
         rules.append(Rule(name="supply-lost", metric=loss, above=normal[loss] * 1.001, severity="critical"))
@@ -110,7 +110,7 @@ def _at_limits(metric: Metric, usual: float) -> list[Rule]:
     ]
 
 
-class Watchable:
+class RuleTargets:
     """The names that a twin's rules may use."""
 
     def __init__(
@@ -131,8 +131,8 @@ class Watchable:
         )
 
 
-def rules_by_twin(rules: Sequence[Rule], twins: Mapping[str, Watchable]) -> dict[str, list[Rule]]:
-    """A rule for every twin goes to those that have its metric."""
+def rules_by_twin(rules: Sequence[Rule], twins: Mapping[str, RuleTargets]) -> dict[str, list[Rule]]:
+    """Return each twin's rules. One for every twin goes to those that have its metric. Raises InputError."""
     assigned: dict[str, list[Rule]] = {name: [] for name in twins}
     problems = [
         f"rule {quoted(rule.name)}: {problem}"
@@ -144,7 +144,13 @@ def rules_by_twin(rules: Sequence[Rule], twins: Mapping[str, Watchable]) -> dict
     return assigned
 
 
-def _assign(rule: Rule, twins: Mapping[str, Watchable], assigned: dict[str, list[Rule]]) -> Iterator[str]:
+def rules_of_one_twin(rules: Sequence[Rule], name: str, targets: RuleTargets) -> list[Rule]:
+    """Return the rules that a service would give this twin, without knowing its other twins."""
+    own = [r for r in rules if r.twin == name or (r.twin == EVERY and not targets.misfit(r))]
+    return rules_by_twin(own, {name: targets})[name]
+
+
+def _assign(rule: Rule, twins: Mapping[str, RuleTargets], assigned: dict[str, list[Rule]]) -> Iterator[str]:
     if rule.twin != EVERY and rule.twin not in twins:
         yield f"no twin {quoted(rule.twin)}{suggestion(rule.twin, twins)}"
         return

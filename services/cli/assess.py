@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from engines import build_engine
+from engines.analysis.reports import assessment_report, state_report
 from services.cli.output import print_assessment, print_json, print_points
-from services.runtime.reports import assessment_report, state_report
 from twin_models import InputError, load_model
 from twin_models.errors import listing, quoted
 from twin_models.events import Event

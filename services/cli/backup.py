@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from services.app.settings import load_settings
 from services.cli.output import print_json
-from services.settings import load_settings
 from services.storage.backup import back_up
 from twin_models.errors import counted
 

@@ -3,12 +3,12 @@
 import json
 from pathlib import Path
 
+from services.app.settings import load_settings
 from services.cli.output import print_json
 from services.grafana.dashboards import all_dashboards
 from services.grafana.push import push
-from services.settings import load_settings
 from twin_models import InputError
-from twin_models.writing import write_bytes
+from twin_models.files.writing import write_bytes
 
 
 def run(

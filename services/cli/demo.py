@@ -11,13 +11,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from engines import build_engine
+from services.app.service import Service
+from services.app.settings import Settings, load_settings
 from services.cli.interrupts import until_interrupted
 from services.cli.narrator import Narrator
 from services.cli.serve import load_models, running
 from services.cli.simulate import pace_of
-from services.errors import ServiceError
-from services.service import Service
-from services.settings import Settings, load_settings
+from services.support.errors import ServiceError
 from services.web.server import check_exposure
 from simulators import Pace, build_field
 from simulators.publishing import Publisher

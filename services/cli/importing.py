@@ -9,11 +9,11 @@ from pathlib import Path
 
 from services.cli.output import print_json
 from twin_models import InputError
+from twin_models.files.writing import check_model_path, write_model
 from twin_models.importing import Imported, import_network
 from twin_models.importing.assumptions import Finding, read_assumptions
-from twin_models.writing import check_model_path, write_model
 
-MOST_IDS_NAMED = 3
+MAX_IDS_NAMED = 3
 WIDTH = 108
 
 log = logging.getLogger(__name__)
@@ -75,7 +75,7 @@ def _account(imported: Imported, width: int) -> Iterator[str]:
 def _described(finding: Finding) -> str:
     text, ids = finding.what, finding.ids
     if ids:
-        more = f" and {len(ids) - MOST_IDS_NAMED:,} more" if len(ids) > MOST_IDS_NAMED else ""
-        text += f" ({', '.join(ids[:MOST_IDS_NAMED])}{more})"
+        more = f" and {len(ids) - MAX_IDS_NAMED:,} more" if len(ids) > MAX_IDS_NAMED else ""
+        text += f" ({', '.join(ids[:MAX_IDS_NAMED])}{more})"
     text = f"{finding.setting}: {text}" if finding.setting else text
     return "".join(c if c.isprintable() else " " for c in text)

@@ -1,9 +1,9 @@
 """reltwin models"""
 
 from services.cli.output import print_json, print_table
+from twin_models.files.documents import read_document
+from twin_models.files.text import read_text
 from twin_models.loading import bundled_models
-from twin_models.reading.documents import read_document
-from twin_models.reading.text import read_text
 
 
 def run(as_json: bool) -> None:

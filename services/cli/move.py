@@ -5,17 +5,17 @@ import time
 from pathlib import Path
 
 from engines import build_engine
+from services.app.settings import Settings, load_settings
 from services.cli.serve import load_models
-from services.errors import ServiceError
-from services.mqtt.ingest import topic_filters
-from services.mqtt.visit import visiting
-from services.runtime.twin import BEHIND_AFTER_S
-from services.settings import Settings, load_settings
+from services.runtime.scheduler import BEHIND_AFTER_S
+from services.sources.mqtt.ingest import topic_filters
+from services.sources.mqtt.short_connection import visiting
+from services.sources.tags import TagMap
 from services.storage.backup import back_up, check_source
 from services.storage.database import is_in_use, new_identity, session_name
-from services.telemetry.tags import TagMap
+from services.support.errors import ServiceError
 from twin_models.errors import InputError, counted, quoted
-from twin_models.mqtt import BrokerAddress, twin_topic
+from twin_models.wire.mqtt import BrokerAddress, twin_topic
 
 
 def run(twin: str, destination: Path, data: Path | None, config: Path | None, broker: str | None) -> None:

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 
 from rich.console import Console
 
-from services.figures import describe_event, figure
-from services.runtime.reports import Report
-from services.runtime.steps import Change
+from engines.analysis.reports import Report, cascade_in
+from engines.capabilities import CascadeReport, RepairOrder
+from engines.timeline.steps import Change
 from services.runtime.twin import Twin
+from services.support.formatting import describe_event, format_number
 from twin_models.errors import counted
 from twin_models.events import Event
 from twin_models.scenarios import Moment
@@ -41,11 +42,11 @@ class Narrator:
             if note or any(event.state for event in change.events):
                 self._say(twin.name, f"{_cause(change):<34}  {_effect(twin, change)}", at)
         if is_leading:
-            self._tell_cascade(twin.view.report)
+            self._tell_cascade(cascade_in(twin.view.report))
             self._tell_alerts(twin.view.alerts)
 
     def advise(self, risks: Report) -> None:
-        plan = risks.get("repair_order")
+        plan: RepairOrder | None = risks.get("repair_order")
         if not plan or not risks["current"] or plan["best"]["order"] == self._order:
             return
         self._order = plan["best"]["order"]
@@ -55,12 +56,12 @@ class Narrator:
         if self._order:
             self._say(self._leading, f"ADVICE: repair {', then '.join(self._order)}.{gain}")
 
-    def _tell_cascade(self, report: Report) -> None:
+    def _tell_cascade(self, cascade: CascadeReport) -> None:
         standing = {
             backup["ts"] + backup["dependency"]: f"BACKUP: {backup['component']} runs on it, without "
             + " or ".join(backup["needs"])
-            for backup in report["backups"]
-        } | {name: f"CASCADE: {cause['text']}" for name, cause in report["causes"].items()}
+            for backup in cascade["backups"]
+        } | {name: f"CASCADE: {cause['text']}" for name, cause in cascade["causes"].items()}
         for name, text in standing.items():
             if name not in self._standing:
                 self._say(self._leading, text)
@@ -93,7 +94,10 @@ def _cause(change: Change) -> str:
 def _effect(twin: Twin, change: Change) -> str:
     effects = []
     for metric in twin.metrics:
-        before, after = figure(change.before.get(metric.name)), figure(change.after.get(metric.name))
+        before, after = (
+            format_number(change.before.get(metric.name)),
+            format_number(change.after.get(metric.name)),
+        )
         if metric.headline and not metric.summed and before != after:
             effects.append(f"{metric.name} {before} -> {after} {metric.unit}".rstrip())
     return ", ".join(effects) or ("no change in supply" if twin.normal_engine.loss_metric else "no change")

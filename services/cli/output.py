@@ -1,4 +1,4 @@
-"""Figures for people and for programs."""
+"""Metrics for people and for programs."""
 
 import json
 import shutil
@@ -9,11 +9,12 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from engines.analysis.reports import cascade_in
 from engines.protocol import Metric, Points
-from services.figures import figure
+from services.support.formatting import format_number
 
-MOST_POINTS_SHOWN = 60
-MOST_COLUMNS = 12
+MAX_POINTS_SHOWN = 60
+MAX_COLUMNS = 12
 
 
 def print_json(content: object) -> None:
@@ -42,9 +43,10 @@ def print_assessment(report: Mapping[str, Any], declared: Sequence[Metric]) -> N
                 * supplied_only
             )
             print_table((_metric_row(metric, report) for metric in shown), "<><<")
-    for cause in report.get("causes", {}).values():
+    cascade = cascade_in(report)
+    for cause in cascade["causes"].values():
         print("\n" + textwrap.fill(f"Cascade: {cause['text']}.", 110))
-    for backup in report.get("backups", ()):
+    for backup in cascade["backups"]:
         print(f"\nThe backup of {backup['component']} ends at {backup['ts']}.")
     if "details" in report:
         print()
@@ -65,10 +67,10 @@ def print_details(details: Mapping[str, Any], indent: str = "") -> None:
             print_details(content, indent + "  ")
         elif isinstance(content, list) and any(isinstance(item, list | Mapping) for item in content):
             print(f"{indent}{name}:")
-            for item in content[:MOST_POINTS_SHOWN]:
+            for item in content[:MAX_POINTS_SHOWN]:
                 print(f"{indent}  {_inline(item)}")
-            if len(content) > MOST_POINTS_SHOWN:
-                print(f"{indent}  and {len(content) - MOST_POINTS_SHOWN:,} more; --json gives all")
+            if len(content) > MAX_POINTS_SHOWN:
+                print(f"{indent}  and {len(content) - MAX_POINTS_SHOWN:,} more; --json gives all")
         else:
             print(f"{indent}{name}: {_inline(content)}")
 
@@ -78,21 +80,21 @@ def _inline(content: object) -> str:
         return "; ".join(f"{name} {_inline(item)}" for name, item in content.items())
     if isinstance(content, list | tuple):
         return ", ".join(map(_inline, content))
-    return figure(content) if isinstance(content, float) else str(content)
+    return format_number(content) if isinstance(content, float) else str(content)
 
 
 def _metric_row(metric: Metric, report: Mapping[str, Any]) -> list[str]:
     bounds = report.get("bounds", {}).get(metric.name)
-    between = f"between {figure(bounds[0])} and {figure(bounds[1])}" if bounds else ""
-    return [f"  {metric.name}", figure(report["metrics"][metric.name]), metric.unit, between]
+    between = f"between {format_number(bounds[0])} and {format_number(bounds[1])}" if bounds else ""
+    return [f"  {metric.name}", format_number(report["metrics"][metric.name]), metric.unit, between]
 
 
 def print_points(points: Points, declared: Sequence[Metric], noun: str) -> None:
-    """Points with quite different figures, as those of several systems, get a table each."""
+    """Points with quite different metrics, as those of several systems, get a table each."""
     alike: dict[frozenset[str], Points] = {}
-    for name, figures in points.items():
-        alike.setdefault(frozenset(figures) if len(declared) > MOST_COLUMNS else frozenset(), {})[name] = (
-            figures
+    for name, metrics in points.items():
+        alike.setdefault(frozenset(metrics) if len(declared) > MAX_COLUMNS else frozenset(), {})[name] = (
+            metrics
         )
     for some in alike.values():
         _print_point_table(some, declared, noun)
@@ -101,9 +103,9 @@ def print_points(points: Points, declared: Sequence[Metric], noun: str) -> None:
 def _print_point_table(points: Points, declared: Sequence[Metric], noun: str) -> None:
     """All in the model's order; of many, the worst."""
     names = list(points)
-    given = {name for figures in points.values() for name in figures}
+    given = {name for metrics in points.values() for name in metrics}
     declared = [metric for metric in declared if metric.name in given]
-    if len(names) > MOST_POINTS_SHOWN:
+    if len(names) > MAX_POINTS_SHOWN:
         ranking = sorted(declared, key=lambda metric: not metric.headline)
         names.sort(
             key=lambda name: [
@@ -112,9 +114,10 @@ def _print_point_table(points: Points, declared: Sequence[Metric], noun: str) ->
         )
     header = [noun, *(f"{m.name} ({m.unit})" if m.unit else m.name for m in declared)]
     rows = (
-        [name, *(figure(points[name].get(m.name)) for m in declared)] for name in names[:MOST_POINTS_SHOWN]
+        [name, *(format_number(points[name].get(m.name)) for m in declared)]
+        for name in names[:MAX_POINTS_SHOWN]
     )
     print()
     print_table([header, *rows], "<" + ">" * len(declared))
-    if len(names) > MOST_POINTS_SHOWN:
-        print(f"These are the worst {MOST_POINTS_SHOWN} of {len(names):,}; --json gives all.")
+    if len(names) > MAX_POINTS_SHOWN:
+        print(f"These are the worst {MAX_POINTS_SHOWN} of {len(names):,}; --json gives all.")

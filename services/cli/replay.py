@@ -1,21 +1,21 @@
 """reltwin replay"""
 
+import contextlib
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from engines import Metric, build_engine
+from engines import build_engine
+from engines.analysis.reports import Report, state_report
+from services.app.offline import OfflineTwin, set_up_from
+from services.app.settings import load_settings
 from services.cli.output import print_assessment, print_json, print_points
-from services.figures import describe_event, figure
-from services.runtime.replay import play, read_events
-from services.runtime.reports import live_metrics, state_report, timeline_report
-from services.runtime.silence import StaleLimits
-from services.runtime.timeline import Timeline
-from services.settings import load_settings
+from services.sources.event_files import read_events
+from services.support.formatting import describe_event, format_number
 from twin_models import InputError, load_model
 from twin_models.errors import counted, listing
 from twin_models.events import Event
-from twin_models.times import SECOND, format_instant
+from twin_models.times import format_instant
 
 log = logging.getLogger(__name__)
 
@@ -32,42 +32,68 @@ def run(
     sort: bool,
     stale_after_s: float | None = None,
 ) -> None:
+    """Print the metrics after each event of a file; with `config`, also the notifications of its alerts."""
     settings = load_settings(
         config, {"timezone": timezone, "lateness_s": lateness_s, "stale_after_s": stale_after_s}
     )
     model = load_model(reference)
     engine = build_engine(model)
-    timeline = Timeline(engine, round(settings.lateness_s * SECOND))
-    timeline.set_stale_limits(StaleLimits(round(settings.stale_after_s * SECOND)), 0)
-    declared = live_metrics(engine)
-    events, problems = read_events(path, timeline, settings.zone)
+    set_up = set_up_from(settings, model, engine)
+    events, problems = read_events(path, engine.components, settings.zone)
     if sort:
         events.sort(key=lambda event: event.ts)
-    if as_json:
-        for event, _ in play(events, timeline):
-            report = timeline_report(model, timeline, declared) | {"event": event.to_json()}
-            print_json(report | state_report(engine) if points else report)
-    elif events or not problems:
-        _print_steps(play(events, timeline), timeline, [metric for metric in declared if metric.headline])
-        print(f"\nAfter {counted(timeline.seq, 'event')}: ", end="")
-        print_assessment(timeline_report(model, timeline, declared), declared)
-        if points:
-            print_points(engine.points(), engine.point_metrics, engine.point_noun)
-    if timeline.late:
+    start, with_alerts = events[0].ts if events else 0, config is not None
+    with contextlib.closing(OfflineTwin(model, engine, set_up, start=start, with_alerts=with_alerts)) as twin:
+        if as_json:
+            _print_json(twin, events, points=points, with_alerts=with_alerts)
+        elif events or not problems:
+            _print_text(twin, events, points=points)
+    if late := twin.timeline.late:
         log.warning(
             "%s: %s came too late to correct history, so `ens` may be off; try --sort",
             path,
-            counted(timeline.late, "event"),
+            counted(late, "event"),
         )
     if problems:
-        raise InputError(listing(f"{path} (the figures leave these events out)", problems))
+        raise InputError(listing(f"{path} (the metrics leave these events out)", problems))
 
 
-def _print_steps(played: Iterable[tuple[Event, bool]], timeline: Timeline, shown: Sequence[Metric]) -> None:
+def _print_json(twin: OfflineTwin, events: Sequence[Event], *, points: bool, with_alerts: bool) -> None:
+    for number, event in enumerate(events, 1):
+        twin.add([event])
+        report = twin.report() | {"event": event.to_json()}
+        if points:
+            report |= state_report(twin.timeline.engine)
+        if with_alerts:
+            if number == len(events):
+                twin.run_out_delays()
+            report["alerts"] = twin.take_notifications()
+        print_json(report)
+
+
+def _print_text(twin: OfflineTwin, events: Sequence[Event], *, points: bool) -> None:
+    shown = [metric for metric in twin.metrics if metric.headline]
     titles = [f"{metric.name} ({metric.unit})" if metric.unit else metric.name for metric in shown]
     columns = "{:<24}  {:<28}" + "".join(f"  {{:>{max(len(title), 11)}}}" for title in titles)
     print(columns.format("time", "event", *titles))
-    for event, is_new in played:
-        metrics = timeline.result().metrics
-        what = describe_event(event) + ("" if is_new else " (repeated)")
-        print(columns.format(format_instant(event.ts), what, *(figure(metrics.get(m.name)) for m in shown)))
+    for event in events:
+        what = describe_event(event) + ("" if twin.add([event]) else " (repeated)")
+        metrics = twin.timeline.result().metrics
+        print(
+            columns.format(
+                format_instant(event.ts), what, *(format_number(metrics.get(m.name)) for m in shown)
+            )
+        )
+        _print_notifications(twin.take_notifications())
+    report, engine = twin.report(), twin.timeline.engine
+    last_points = engine.points() if points else {}
+    twin.run_out_delays()
+    _print_notifications(twin.take_notifications())
+    print(f"\nAfter {counted(report['seq'], 'event')}: ", end="")
+    print_assessment(report, twin.metrics)
+    print_points(last_points, engine.point_metrics, engine.point_noun)
+
+
+def _print_notifications(notifications: Iterable[Report]) -> None:
+    for notification in notifications:
+        print(f"{notification['ts']:<24}  ! {notification['summary']}")

@@ -9,21 +9,21 @@ from collections.abc import Callable, Sequence
 from datetime import UTC
 from pathlib import Path
 
+from services.app.settings import Settings
 from services.cli.output import print_json, print_notes, print_table
 from services.report.content import Content, Request, compile_report
 from services.report.past import Past
 from services.report.period import parse_bound
 from services.report.tables import NAMES, Cell, Table, heading, shown, tables_of, text_columns
-from services.settings import Settings
 from services.storage.database import reading
 from twin_models import InputError
 from twin_models.errors import choices, quoted, suggestion
+from twin_models.files.writing import check_model_path, check_writable, write_bytes, write_model
 from twin_models.schema import Model
 from twin_models.times import parse_duration_s
-from twin_models.writing import check_model_path, check_writable, write_bytes, write_model
 
 SUFFIXES = (".html", ".csv", ".xlsx", ".json")
-MOST_ROWS_SHOWN = 10
+MAX_ROWS_SHOWN = 10
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ def run(
     if as_json:
         print_json(content)
     else:
-        _print(content, tables, None if only else MOST_ROWS_SHOWN)
+        _print(content, tables, None if only else MAX_ROWS_SHOWN)
 
 
 def _check_outputs(outs: Sequence[Path], only: str | None, model_out: Path | None) -> None:
@@ -112,17 +112,17 @@ def _write_model(model: Model, content: Content, path: Path) -> None:
     log.info("Wrote %s. Serve it in place of the old model, on the same data folder.", path)
 
 
-def _print(content: Content, tables: Sequence[Table], most_rows: int | None) -> None:
+def _print(content: Content, tables: Sequence[Table], max_rows: int | None) -> None:
     print(f"{content['twin']} ({content['kind']}), {heading(content)}")
     for table in tables:
         print(f"\n{table.title}" + ("" if table.rows else ": none"))
         if table.rows:
             is_text = text_columns(table)
-            rows: list[Sequence[Cell]] = [table.header, *table.rows[:most_rows]]
+            rows: list[Sequence[Cell]] = [table.header, *table.rows[:max_rows]]
             align = "".join("<" if is_text[column] else ">" for column in table.brief)
             print_table(([shown(row[column]) for column in table.brief] for row in rows), align)
-            if most_rows and len(table.rows) > most_rows:
-                print(f"and {len(table.rows) - most_rows:,} more; --table {table.name} gives all")
+            if max_rows and len(table.rows) > max_rows:
+                print(f"and {len(table.rows) - max_rows:,} more; --table {table.name} gives all")
             if table.remark:
                 print(textwrap.fill(table.remark, 110))
     print_notes(content["notes"])

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from services.settings import Settings
+from services.app.settings import Settings
+from twin_models.files.writing import write_bytes
 from twin_models.json_schema import file_schema, model_schema
-from twin_models.writing import write_bytes
 
 
 def run(of: str, out: Path | None) -> None:

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from services.app.service import Service
+from services.app.settings import load_settings
 from services.cli.interrupts import until_interrupted
-from services.errors import ServiceError
-from services.interpreter import tune_interpreter
-from services.service import Service
-from services.settings import load_settings
+from services.support.errors import ServiceError
+from services.support.interpreter import tune_interpreter
 from services.web.app import create_app
 from services.web.server import check_exposure, listen, serving
 from twin_models import InputError, load_model

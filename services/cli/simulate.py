@@ -17,9 +17,9 @@ from engines.protocol import check_event
 from services.cli.interrupts import until_interrupted
 from services.cli.output import print_json
 from services.cli.whatif import print_answer
-from services.errors import ServiceError
-from services.figures import describe_event
-from services.mqtt.asking import ask
+from services.sources.mqtt.whatif_client import ask
+from services.support.errors import ServiceError
+from services.support.formatting import describe_event
 from simulators import Field, Pace, build_field
 from simulators.publishing import Publisher
 from simulators.scripted import ScriptedField
@@ -27,14 +27,14 @@ from simulators.sparkplug import EdgeNode
 from twin_models import InputError, load_model
 from twin_models.errors import counted, listing
 from twin_models.event_files import write_events
-from twin_models.mqtt import BrokerAddress
-from twin_models.questions import parse_question
 from twin_models.scenarios import Moment, load_scenario
 from twin_models.schema import Model
 from twin_models.times import HOUR, SECOND, format_instant, parse_duration_s, parse_instant
+from twin_models.whatif import parse_whatif
+from twin_models.wire.mqtt import BrokerAddress
 
-MOST_SPEED = 1e8
-MOST_STORM = 10_000
+MAX_SPEED = 1e8
+MAX_STORM = 10_000
 DEFAULT_FILE_SPAN_S = 30 * 86400
 LIVELY_READING_EVERY_S = 15
 
@@ -49,12 +49,10 @@ def pace_of(
     storm: float = 1,
     storm_for: str = "6h",
 ) -> Pace:
-    if not 1 <= storm <= MOST_STORM:
-        raise InputError(f"--storm is {storm:g}; give 1 to {MOST_STORM}")
-    if not (speed > 0 and rate_factor >= 0 and max(speed, speed * rate_factor) <= MOST_SPEED):
-        raise InputError(
-            f"--speed, alone and times --rate-factor, must be above 0 and at most {MOST_SPEED:g}"
-        )
+    if not 1 <= storm <= MAX_STORM:
+        raise InputError(f"--storm is {storm:g}; give 1 to {MAX_STORM}")
+    if not (speed > 0 and rate_factor >= 0 and max(speed, speed * rate_factor) <= MAX_SPEED):
+        raise InputError(f"--speed, alone and times --rate-factor, must be above 0 and at most {MAX_SPEED:g}")
     if lively and (speed, rate_factor) != (1, 1):
         raise InputError("--lively sets its own pace; leave out --speed and --rate-factor")
     usual = LIVELY_READING_EVERY_S if lively else Pace.reading_every_s
@@ -154,7 +152,7 @@ def as_questions(simulation: Simulation, broker: BrokerAddress, as_json: bool) -
         }
         for name, state in states.items():
             question.setdefault("close" if state == "closed" else state, []).append(name)
-        answer = ask(broker, simulation.model.name, parse_question(question))
+        answer = ask(broker, simulation.model.name, parse_whatif(question))
         if as_json:
             print_json({"at_s": moment.at_s, "note": moment.note, **answer})
         else:

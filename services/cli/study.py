@@ -11,9 +11,9 @@ from services.studies.running import Outcome, Run
 from twin_models import InputError, load_model
 from twin_models.errors import choices, quoted, suggestion
 from twin_models.extras import require_extra
+from twin_models.files.writing import check_writable, write_bytes, write_model
 from twin_models.kinds import kind_module
 from twin_models.schema import Model
-from twin_models.writing import check_writable, write_bytes, write_model
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".html")
 

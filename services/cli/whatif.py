@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from engines.analysis.reports import cascade_in
+from engines.metrics import UNSERVED
 from services.cli.output import print_json, print_notes, print_table
-from services.figures import figure
-from services.mqtt.asking import ask
+from services.sources.mqtt.whatif_client import ask
+from services.support.formatting import format_number
 from twin_models import InputError
 from twin_models.errors import counted, quoted
-from twin_models.mqtt import BrokerAddress
-from twin_models.questions import parse_question
+from twin_models.whatif import parse_whatif
+from twin_models.wire.mqtt import BrokerAddress
 
-MOST_NAMED = 12
-MOST_FIGURES = 25
+MAX_NAMED = 12
+MAX_FIGURES = 25
 
 
 def run(
@@ -22,8 +24,8 @@ def run(
         raise InputError(
             f"{quoted(twin)} is not a twin's name; `whatif` asks a running twin, `assess` reads a file"
         )
-    question = parse_question({**changes, "values": _readings(values)})
-    answer = ask(broker, twin, question)
+    request = parse_whatif({**changes, "values": _readings(values)})
+    answer = ask(broker, twin, request)
     (print_json if as_json else print_answer)(answer)
 
 
@@ -45,19 +47,19 @@ def print_answer(answer: Mapping[str, Any]) -> None:
     before, after = answer["before"], answer["after"]
     print(f"What if, on a copy of {answer['twin']} after {counted(answer['seq'], 'event')}:\n")
     rows = [
-        [name, figure(before["metrics"].get(name)), figure(after["metrics"].get(name)), unit]
+        [name, format_number(before["metrics"].get(name)), format_number(after["metrics"].get(name)), unit]
         for name, unit in (before["units"] | after["units"]).items()
     ]
-    changed = [row for row in rows if row[1] != row[2]] if len(rows) > MOST_FIGURES else rows
+    changed = [row for row in rows if row[1] != row[2]] if len(rows) > MAX_FIGURES else rows
     print_table([["", "now", "then", ""], *changed], "<>><")
     if len(changed) < len(rows):
         print(f"The other {len(rows) - len(changed)} figures stay as they are.")
     print(f"\nPoints that change: {_some(list(answer['points']))}")
     fired = [f"{alert['rule']} ({alert['severity']})" for alert in answer["alerts"]]
     print(f"Alerts that would fire: {_some(fired)}")
-    for cause in after.get("causes", {}).values():
+    for cause in cascade_in(after)["causes"].values():
         print(f"In the end, {cause['text']}.")
-    units = {name: unit for name, unit in after["units"].items() if name.rpartition(".")[2] == "unserved"}
+    units = {name: unit for name, unit in after["units"].items() if name.rpartition(".")[2] == UNSERVED}
     for number, stage in enumerate(answer.get("stages", ()), 1):
         steps = [f"{step['component']} {step['state']}" for step in stage["steps"]]
         print(f"\n{number}. {stage['label']}\n   Steps: {', '.join(steps) or 'none'}")
@@ -65,17 +67,20 @@ def print_answer(answer: Mapping[str, Any]) -> None:
         print(f"   Off because of it: {_some(stage['points_off'])}")
     if "cost" in answer:
         cost = _amounts(answer["cost"], answer["cost_units"])
-        print(f"\nOver {figure(answer['for_h'])} h it would cost {cost}.")
+        print(f"\nOver {format_number(answer['for_h'])} h it would cost {cost}.")
     if "ens_with_switching" in answer:
-        print(f"With the switching done first, {figure(answer['ens_with_switching'])} {answer['ens_unit']}.")
+        amount = format_number(answer["ens_with_switching"])
+        print(f"With the switching done first, {amount} {answer['ens_unit']}.")
     print_notes([*after["notes"], *answer["notes"]])
 
 
-def _amounts(figures: Mapping[str, float], units: Mapping[str, str]) -> str:
+def _amounts(metrics: Mapping[str, float], units: Mapping[str, str]) -> str:
     """Each with the name of its system, if it has one."""
-    return ", ".join(f"{n.rpartition('.')[0]} {figure(figures.get(n))} {u}".strip() for n, u in units.items())
+    return ", ".join(
+        f"{n.rpartition('.')[0]} {format_number(metrics.get(n))} {u}".strip() for n, u in units.items()
+    )
 
 
 def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(names[:MOST_NAMED]) + more or "none"
+    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
+    return ", ".join(names[:MAX_NAMED]) + more or "none"

@@ -10,14 +10,14 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as model
 
 from engines import Engine, Metric, engine_class
+from engines.analysis.reports import live_metrics
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE
 from services.grafana import panels
-from services.grafana.panels import DATA_SOURCE, EACH_INTERVAL, FRESH, MOST_ROWS, THIS_TWIN
-from services.runtime.reports import live_metrics
+from services.grafana.panels import DATA_SOURCE, EACH_INTERVAL, FRESH, MAX_ROWS, THIS_TWIN
 from twin_models.kinds import KINDS
 
 FULL_WIDTH = 24
-NEWEST = f"$timeFilter ORDER BY time DESC LIMIT {MOST_ROWS}"
+NEWEST = f"$timeFilter ORDER BY time DESC LIMIT {MAX_ROWS}"
 RELIABILITY = Metric(
     "reliability", "Reliability", "", "lower", "From 0 to 1, as each twin's kind defines it."
 )

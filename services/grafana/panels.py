@@ -14,11 +14,10 @@ from engines.metrics import ENS
 DATA_SOURCE = options.DataSourceRef(type_val="influxdb", uid="reltwin-influxdb")
 # `:regex` makes Grafana escape the name, so that it stays text.
 THIS_TWIN = '"twin" =~ /^${twin:regex}$/'
-# A figure older than this is not shown as the present one: heartbeats have stopped.
+# A metric older than this is not shown as the present one: heartbeats have stopped.
 FRESH = "2m"
 EACH_INTERVAL = "$timeFilter GROUP BY time($__interval)"
-MOST_ROWS = 100
-ZERO_WHEN_WELL = ("unserved", "customers_out", "knocked_out")
+MAX_ROWS = 100
 
 
 class InfluxQuery(variants.Dataquery):  # type: ignore[misc]
@@ -58,7 +57,7 @@ def _about(panel: Any, metric: Metric) -> Any:
 
 
 def _is_zero_when_well(metric: Metric) -> bool:
-    return metric.name != ENS and (metric.alarming or metric.name in ZERO_WHEN_WELL)
+    return metric.name != ENS and (metric.alarming or metric.shows_loss)
 
 
 def present(metric: Metric) -> Any:
@@ -138,7 +137,7 @@ def rows(title: str, query: str) -> Any:
 
 
 def latest(title: str, metrics: Sequence[Metric], source: str, by: str) -> Any:
-    """The last figures of each series, worst first by the first metric."""
+    """The last metrics of each series, worst first by the first metric."""
     fields = ", ".join(f'last("{metric.name}") AS "{metric.name}"' for metric in metrics)
     order = common.TableSortByFieldState().display_name(metrics[0].name).desc(metrics[0].worse == "higher")
     without_time = model.DataTransformerConfig("organize", options={"excludeByName": {"Time": True}})

@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from services.errors import ServiceError
 from services.grafana.panels import DATA_SOURCE
-from services.http_client import AnswerError, is_http_url, request_json, without_login
+from services.support.errors import ServiceError
+from services.support.http_client import AnswerError, is_http_url, request_json, without_login
 from twin_models.errors import InputError, choices, quoted
 
 RESOURCES = "/apis/dashboard.grafana.app/v1/namespaces/default/dashboards"

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from services.report.content import Content
 
 BLUE, RED, GREY = "#1f5f9f", "#c0181c", "#555f66"
-MOST_BARS = 12
-MOST_LETTERS = 30
+MAX_BARS = 12
+MAX_LETTERS = 30
 
 
 def chart_of(table: str, content: Content) -> bytes | None:
@@ -22,9 +22,9 @@ def chart_of(table: str, content: Content) -> bytes | None:
     if table == "days" and content["daily_saidi"]:
         draw, height = _days, 2.8
     elif table == "feeders" and len(content["feeders"]) > 1:
-        draw, height = _feeders, 1 + 0.4 * len(content["feeders"][:MOST_BARS])
+        draw, height = _feeders, 1 + 0.4 * len(content["feeders"][:MAX_BARS])
     elif table == "points" and "feeders" not in content and content["metrics"]["ens"]:
-        draw, height = _points, 1 + 0.25 * min(len(content["points"]), MOST_BARS)
+        draw, height = _points, 1 + 0.25 * min(len(content["points"]), MAX_BARS)
     elif table == "rates" and content["failure_rates"]:
         draw, height = _rates, 1.2 + 0.45 * len(content["failure_rates"])
     else:
@@ -61,13 +61,13 @@ def _days(axes: Axes, content: Content) -> None:
 
 
 def _name_rows(axes: Axes, names: list[str]) -> None:
-    short = [name if len(name) <= MOST_LETTERS else name[: MOST_LETTERS - 1] + "…" for name in names]
+    short = [name if len(name) <= MAX_LETTERS else name[: MAX_LETTERS - 1] + "…" for name in names]
     axes.set_yticks(range(len(names)), short)
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def _feeders(axes: Axes, content: Content) -> None:
-    rows = content["feeders"][:MOST_BARS]
+    rows = content["feeders"][:MAX_BARS]
     for shift, key, colour, label in (
         (-0.2, "saidi", BLUE, "achieved"),
         (0.2, "predicted_saidi", "#aab3ba", "predicted"),
@@ -80,7 +80,7 @@ def _feeders(axes: Axes, content: Content) -> None:
 
 
 def _points(axes: Axes, content: Content) -> None:
-    names = list(content["points"])[:MOST_BARS]
+    names = list(content["points"])[:MAX_BARS]
     axes.barh(range(len(names)), [content["points"][name]["ens"] for name in names], 0.7, color=BLUE)
     _name_rows(axes, names)
     axes.set_xlabel(f"ENS ({content['units']['ens']})")

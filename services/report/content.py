@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from typing import Any
 
-from engines.achieved.outages import Period
-from engines.achieved.rates import LEVEL
+from engines.analysis.historical.failure_rates import LEVEL
+from engines.analysis.historical.outages import Period
 from services.report.customers import Customers
 from services.report.learning import learn
 from services.report.past import Past
 from services.report.period import choose_period, spelt
-from services.report.supply import follow_supply, incidents, point_figures, predicted
+from services.report.supply import follow_supply, incidents, point_indices, predicted
 from twin_models.errors import counted
 from twin_models.schema import Model
 from twin_models.times import HOUR, SECOND
@@ -71,8 +71,8 @@ def _add_supply(content: Content, past: Past, period: Period, request: Request) 
     content["point_noun"] = version.engine.point_noun
     content["interruptions"] = [row for row, _ in lots]
     content["points"] = {
-        name: figures | {f"predicted_{key}": value for key, value in expected_of_points[name].items()}
-        for name, figures in point_figures(past, period, supply.outages).items()
+        name: metrics | {f"predicted_{key}": value for key, value in expected_of_points[name].items()}
+        for name, metrics in point_indices(past, period, supply.outages).items()
     }
     if version.served:
         customers = Customers(past, period, supply.shares, limit, request.threshold_h, request.zone)

@@ -6,8 +6,8 @@ from datetime import timedelta, tzinfo
 from functools import cached_property
 from typing import Any
 
-from engines.achieved.customers import Connection
-from engines.achieved.indices import (
+from engines.analysis.historical.customers import Connection
+from engines.analysis.historical.indices import (
     LEAST_DAYS,
     Interruption,
     classify,
@@ -15,11 +15,11 @@ from engines.achieved.indices import (
     daily_saidi,
     major_event_threshold,
 )
-from engines.achieved.outages import Outage, Period
-from services.figures import figure
+from engines.analysis.historical.outages import Outage, Period
 from services.report.past import Past
 from services.report.period import local
 from services.report.supply import touching
+from services.support.formatting import format_number
 from twin_models.errors import counted
 from twin_models.times import HOUR
 
@@ -152,14 +152,15 @@ class Customers:
         sustained = [(each.customers, each.outage) for each in within if each.length == "sustained"]
         if before := sum(n * period.hours_of(o.start, o.end) for n, o in sustained if o.start < period.start):
             self.notes.append(
-                f"{figure(before)} customer hours are of interruptions that began before the period. They "
+                f"{format_number(before)} customer hours are of interruptions that began before the period. "
+                "They "
                 "count in ASAI and ENS, but not in SAIFI, SAIDI or CAIDI."
             )
         if after := sum(
             n * max(0, o.end - period.end) / HOUR for n, o in sustained if o.start >= period.start
         ):
             self.notes.append(
-                f"SAIDI and CAIDI include {figure(after)} customer hours after the period's end: an "
+                f"SAIDI and CAIDI include {format_number(after)} customer hours after the period's end: an "
                 "interruption counts in full on the day on which it began."
             )
         if not self.served:

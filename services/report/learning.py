@@ -5,20 +5,19 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from engines.achieved.outages import Period
-from engines.achieved.rates import down_spells, observed_rate, updated_factor
+from engines.analysis.historical.failure_rates import down_spells, observed_rate, updated_factor
+from engines.analysis.historical.outages import Period
 from services.report.past import Past
-from services.storage.journal import END
 from twin_models.errors import counted, quoted
 from twin_models.failure_rates import failure_rates, with_scaled_rates
 from twin_models.schema import Model
-from twin_models.times import HOUR, HOURS_PER_YEAR
+from twin_models.times import END, HOUR, HOURS_PER_YEAR
 
-MOST_IDS_NAMED = 5
+MAX_IDS_NAMED = 5
 
 
 @dataclass
-class Tally:
+class Exposure:
     """Of one class. A component is exposed while it is up."""
 
     members: set[str] = field(default_factory=set)
@@ -39,7 +38,7 @@ def learn(past: Past, period: Period, prior_weight: float) -> Learned:
     """The prior is each component's first rate in the period. So a model that has learned from a period
     stays as it is when it learns from that period again."""
     spells = down_spells(past.state_events, past.down_at_first())
-    tallies: dict[str, Tally] = defaultdict(Tally)
+    tallies: dict[str, Exposure] = defaultdict(Exposure)
     prior: dict[str, float] = {}
     unrated: Counter[str] = Counter()
     for version, part in past.spans(period):
@@ -72,7 +71,7 @@ def learn(past: Past, period: Period, prior_weight: float) -> Learned:
     return Learned(rows, with_scaled_rates(newest, factors), _notes(+unrated) if prior else [])
 
 
-def _row(sort: str, tally: Tally, prior_weight: float) -> dict[str, Any]:
+def _row(sort: str, tally: Exposure, prior_weight: float) -> dict[str, Any]:
     rate = tally.expected / tally.exposure_yr
     observed = observed_rate(tally.failures, tally.exposure_yr)
     factor = updated_factor(tally.failures, tally.expected, prior_weight)
@@ -104,8 +103,8 @@ def _row(sort: str, tally: Tally, prior_weight: float) -> dict[str, Any]:
 def _notes(unrated: Counter[str]) -> list[str]:
     if not unrated:
         return []
-    named = ", ".join(f"{quoted(name)} {count}" for name, count in unrated.most_common(MOST_IDS_NAMED))
+    named = ", ".join(f"{quoted(name)} {count}" for name, count in unrated.most_common(MAX_IDS_NAMED))
     return [
         f"The failure rates leave out {counted(unrated.total(), 'failure')} of components that the model "
-        f"takes as never failing ({named}{', ...' * (len(unrated) > MOST_IDS_NAMED)})."
+        f"takes as never failing ({named}{', ...' * (len(unrated) > MAX_IDS_NAMED)})."
     ]

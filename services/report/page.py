@@ -9,7 +9,7 @@ from services.report.content import Content
 from services.report.tables import Cell, Table, heading, shown, text_columns
 
 ROWS_UNFOLDED = 15
-MOST_ROWS = 5000
+MAX_ROWS = 5000
 LONGEST_UNWRAPPED = 46
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 STYLE = """
@@ -52,10 +52,10 @@ def _section(table: Table, content: Content) -> str:
         address = f"data:image/svg+xml;base64,{base64.b64encode(chart).decode()}"
         parts.append(f'<img alt="A chart of the table below" src="{address}">')
     parts.append(_grid(table, table.rows[:ROWS_UNFOLDED]) if table.rows else "<p>None.</p>")
-    if rest := table.rows[ROWS_UNFOLDED:MOST_ROWS]:
+    if rest := table.rows[ROWS_UNFOLDED:MAX_ROWS]:
         parts.append(f"<details><summary>{len(rest):,} more</summary>{_grid(table, rest)}</details>")
-    if len(table.rows) > MOST_ROWS:
-        parts.append(f"<p>These are {MOST_ROWS:,} of {len(table.rows):,}. A CSV or xlsx report has all.</p>")
+    if len(table.rows) > MAX_ROWS:
+        parts.append(f"<p>These are {MAX_ROWS:,} of {len(table.rows):,}. A CSV or xlsx report has all.</p>")
     return "\n".join(parts)
 
 

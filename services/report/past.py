@@ -1,7 +1,6 @@
 """What the data folder holds of one twin's past."""
 
 import bisect
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,21 +8,21 @@ from sqlite3 import Connection
 from typing import Any, NamedTuple
 
 from engines import Assessment, Engine, build_engine
-from engines.achieved.customers import Connection as Served
-from engines.achieved.customers import connections
-from engines.achieved.outages import Period
-from engines.metrics import ENS
+from engines.analysis.historical.customers import Connection as Served
+from engines.analysis.historical.customers import connections
+from engines.analysis.historical.outages import Period
+from engines.metrics import ENS, UNSERVED
 from engines.protocol import STATE, Points
 from services.storage import journal
 from services.storage.database import read_cursor
-from services.storage.journal import END
+from services.storage.forms import Snapshot, TimelineSettings
+from services.storage.past import PastQueries, twin_names
 from services.storage.retention import kept_from
 from twin_models.errors import InputError, choices, quoted, suggestion
 from twin_models.events import Event
 from twin_models.loading import schema_of
 from twin_models.schema import Model
-
-_EVENTS = "FROM records WHERE type = 'event' AND twin = ?"
+from twin_models.times import END
 
 
 @dataclass
@@ -51,7 +50,7 @@ class Version:
 
     @cached_property
     def ens_per_h_of_unserved(self) -> float:
-        return self.engine.ens_per_h(Assessment({"unserved": 1.0}))
+        return self.engine.accumulation_rates(Assessment({UNSERVED: 1.0})).get(ENS, 0.0)
 
 
 class Moment(NamedTuple):
@@ -64,30 +63,29 @@ class Moment(NamedTuple):
 
 
 class Past:
+    """One twin's stored history, as a report reads it: its models, its results and its changes of state."""
+
     def __init__(self, connection: Connection, twin: str, system: str | None = None) -> None:
         """With `system`, that part of a coupled twin, as if it were the whole."""
         self._connection, self.twin, self.system = connection, twin, system
         self.title = f"{twin}/{system}" if system else twin
-        models = self._rows(
-            "SELECT position, ts FROM records WHERE body IS NOT NULL AND twin = ? AND type = 'model'"
-        )
-        if not models:
-            query = "SELECT DISTINCT twin FROM records WHERE body IS NOT NULL AND type = 'model'"
-            known = [name for (name,) in connection.execute(query)]
+        self._queries = queries = PastQueries(connection, twin)
+        if not (models := queries.models()):
+            known = twin_names(connection)
             hint = suggestion(twin, known) or (f"; give {choices(map(quoted, known))}" if known else "")
             raise InputError(f"the data folder has no twin {quoted(twin)}{hint}")
         self.first_served: int = min(models)[1]
         self.kept_from = kept_from(connection, twin)
         """History before this has been let go; 0 if none has."""
-        self.first_event: int | None = self.kept_from or self._value(f"SELECT min(ts) {_EVENTS}")
-        self.last_event: int | None = self._value(f"SELECT max(ts) {_EVENTS}") or self.kept_from or None
+        self.first_event: int | None = self.kept_from or queries.first_event_ts()
+        self.last_event: int | None = queries.last_event_ts() or self.kept_from or None
         self.versions: list[Version] = []
-        for position, ts in sorted(models):
+        for position, ts in models:
             start = max(self._takes_effect(position, ts), self.versions[-1].start) if self.versions else 0
             document = journal.body(connection, position)
-            parts = {part["id"]: part["model"] for part in document.get("systems", ())}
+            parts = schema_of(document["kind"]).systems_of(document)
             if system in parts or not (system or parts):
-                self.versions.append(Version(start, parts.get(system, document)))
+                self.versions.append(Version(start, parts[system] if system else document))
         if system not in parts and (system or parts):
             way_out = (
                 f"give --system {choices(parts)}" if parts else "it is one system, so leave out --system"
@@ -108,29 +106,25 @@ class Past:
 
     def moments(self) -> Iterator[Moment]:
         """Results of one instant have stamps a nanosecond apart. Nothing counts before the first event."""
-        query = "SELECT number, stamp, rates, metrics FROM results WHERE twin = ? ORDER BY stamp"
         if self.first_event is None:
             return
         moment, last = None, 0
-        for number, stamp, rates, metrics in self._connection.execute(query, (self.twin,)):
+        for number, stamp, rates, metrics in self._queries.results():
             at, numbers = max(stamp, self.first_event), [number]
             if moment and (stamp <= last + 1 or at <= moment.at):
                 at, numbers = moment.at, moment.results
                 numbers.append(number)
             elif moment:
                 yield moment
-            ens_per_h = self._own(json.loads(rates), ".").get(ENS, 0.0)
-            moment, last = Moment(at, ens_per_h, self._own(json.loads(metrics), "."), numbers), stamp
+            ens_per_h = self._own(rates, ".").get(ENS, 0.0)
+            moment, last = Moment(at, ens_per_h, self._own(metrics, "."), numbers), stamp
         if moment:
             yield moment
 
     def changed_points(self, moment: Moment) -> Points:
         points: Points = {}
         for number in moment.results:
-            row = self._connection.execute(
-                "SELECT points FROM results WHERE number = ?", (number,)
-            ).fetchone()
-            points |= json.loads(row[0])
+            points |= self._queries.points_of_result(number)
         return self._own(points, "/")
 
     @cached_property
@@ -145,42 +139,34 @@ class Past:
     @cached_property
     def all_state_events(self) -> list[Event]:
         """With those of a coupled twin's other systems."""
-        rows = self._rows(
-            "SELECT component, state, ts FROM records INDEXED BY states_in_time"
-            " WHERE type = 'event' AND twin = ? AND value IS NULL AND good AND ts >= ? ORDER BY ts, position",
-            self.kept_from,
-        )
-        return [Event(name, state, ts=ts) for name, state, ts in rows]
+        return self._queries.state_events(self.kept_from)
 
     def down_at_first(self) -> set[str]:
         """What was down where the kept history begins."""
         saved = journal.newest_with_body(self._connection, self.twin, journal.SNAPSHOT, self.kept_from)
-        facts = journal.body(self._connection, saved)["timeline"]["facts"] if saved else []
+        facts = Snapshot.from_form(journal.body(self._connection, saved)).timeline.facts if saved else []
         return set(self._own({n: None for (n, aspect), s in facts if aspect == STATE and s == "down"}, "/"))
 
     def events_not_taken_in(self) -> int:
         done = read_cursor(self._connection, f"results/{self.twin}")
-        return int(self._value(f"SELECT count(*) {_EVENTS} AND position > ?", done))
+        return self._queries.count_events_after(done)
 
     def too_late(self, period: Period) -> int:
         """Changes of state that came after their time was closed, and so count from a later one."""
         settings = journal.newest_with_body(self._connection, self.twin, journal.SETTINGS)
-        lateness = journal.body(self._connection, settings)["lateness_ns"] if settings else 0
+        lateness = (
+            TimelineSettings.from_form(journal.body(self._connection, settings)).lateness if settings else 0
+        )
         newest = count = 0
-        for ts, before in self._rows(
-            "SELECT ts, (SELECT ts FROM records INDEXED BY records_of_twin WHERE twin = own.twin"
-            " AND position < own.position AND type = 'event' ORDER BY position DESC LIMIT 1)"
-            " FROM records AS own INDEXED BY states_in_time"
-            " WHERE type = 'event' AND twin = ? AND value IS NULL AND good ORDER BY position"
-        ):
+        for ts, before in self._queries.state_times_by_arrival():
             newest = max(newest, before or 0, ts)
             count += ts < newest - lateness and ts < period.end and newest - lateness >= period.start
         return count
 
     def _takes_effect(self, position: int, ts: int) -> int:
         """When it was served, unless the events that follow it are older: they are judged by it too."""
-        before = self._value(f"SELECT ts {_EVENTS} AND +position < ? ORDER BY ts DESC LIMIT 1", position)
-        after = self._value(f"SELECT ts {_EVENTS} AND +position > ? ORDER BY ts LIMIT 1", position)
+        before = self._queries.newest_ts_before(position)
+        after = self._queries.oldest_ts_after(position)
         if after is not None and after < ts:
             return 0 if before is None and not self.kept_from else int(max(after, before or 0))
         return max(ts, before or 0)
@@ -190,9 +176,3 @@ class Past:
             return named
         start = self.system + mark
         return {name.removeprefix(start): value for name, value in named.items() if name.startswith(start)}
-
-    def _rows(self, query: str, *more: int) -> list[Any]:
-        return self._connection.execute(query, (self.twin, *more)).fetchall()
-
-    def _value(self, query: str, *more: int) -> Any:
-        return next((row[0] for row in self._rows(query, *more)), None)

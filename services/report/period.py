@@ -3,11 +3,10 @@
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
 
-from engines.achieved.outages import Period
+from engines.analysis.historical.outages import Period
 from services.report.past import Past
-from services.storage.journal import END
 from twin_models.errors import InputError, counted
-from twin_models.times import HOUR, SECOND, parse_instant
+from twin_models.times import END, HOUR, SECOND, parse_instant
 
 # A shorter silence at either end of the period is not worth a word.
 QUIET_SHARE = 0.02

@@ -3,34 +3,26 @@
 import bisect
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
 
-from engines.achieved.outages import Outage, Outages, Period, Shortfall
+from engines.analysis.historical.indices import PREDICTED_BY, PREDICTED_FOR_POINTS_BY
+from engines.analysis.historical.outages import Outage, Outages, Period, Shortfall
+from engines.capabilities import shortfalls
+from engines.metrics import COMPONENTS_DOWN, DEMAND, UNSERVED
 from engines.protocol import Points
-from services.figures import figure
 from services.report.past import Moment, Past, Version
 from services.report.period import spelt
+from services.support.formatting import format_number
 from twin_models.events import Event
 from twin_models.times import HOUR, SECOND
 
-# While all of these are 0, every point is supplied, and its figures need not be read.
-SIGNS_OF_TROUBLE = ("unserved", "customers_out", "components_down")
 # A failure may be reported this long before or after the trip that it caused.
 CAUSE_WITHIN = 300 * SECOND
-MOST_CAUSES = 4
-COMPARABLE: tuple[str, ...] = ("saifi", "saidi", "eens", "lole", "outage_h")
-# A system's `failure_rate` counts its components' failures, most of which may interrupt nobody.
-COMPARABLE_OF_POINTS = (*COMPARABLE, "failure_rate")
-CAUTIONS: dict[str, Callable[[dict[str, float]], bool]] = {
-    "supply was not known (the model had no solution), so outages may be missing": lambda m: (
-        "unserved" not in m
-    ),
-    "some components were stale, and their last good state counts": lambda m: bool(m.get("components_stale")),
-    "lost supply was presumed from lost control, not measured": lambda m: bool(m.get("unserved_cyber")),
-}
+MAX_CAUSES = 4
+NOT_KNOWN = "supply was not known (the model had no solution), so outages may be missing"
 
 
 @dataclass
@@ -45,7 +37,7 @@ class Supply:
     cautions: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     def notes(self) -> list[str]:
-        return [f"For {figure(hours)} h, {what}." for what, hours in self.cautions.items()]
+        return [f"For {format_number(hours)} h, {what}." for what, hours in self.cautions.items()]
 
 
 def follow_supply(past: Past, period: Period, beyond: int) -> Supply:
@@ -66,7 +58,7 @@ def follow_supply(past: Past, period: Period, beyond: int) -> Supply:
             shares.see(version.start, {}, gone)
         if not is_same_kind:
             continue
-        if whole.running or any(moment.metrics.get(name, name == "unserved") for name in SIGNS_OF_TROUBLE):
+        if whole.running or _may_be_short(version, moment.metrics):
             short, supplied = _standing(version, past.changed_points(moment))
             whole.see(
                 moment.at, {name: Shortfall(1, lack.ens_per_h) for name, lack in short.items()}, supplied
@@ -75,20 +67,26 @@ def follow_supply(past: Past, period: Period, beyond: int) -> Supply:
         if hours := period.hours_of(moment.at, following.at):
             supply.ens += moment.ens_per_h * hours
             supply.hours_short += hours * bool(whole.running)
-            for what, applies in CAUTIONS.items():
-                if applies(moment.metrics):
-                    supply.cautions[what] += hours
+            caveats = [m.caveat for m in version.engine.metrics if m.caveat and moment.metrics.get(m.name)]
+            for what in caveats if UNSERVED in moment.metrics else [NOT_KNOWN, *caveats]:
+                supply.cautions[what] += hours
     supply.outages, supply.shares = whole.until(known_until), shares.until(known_until)
     return supply
 
 
+def _may_be_short(version: Version, metrics: dict[str, float]) -> bool:
+    """While this is false, every point is supplied, and its metrics need not be read."""
+    signs = (m.name for m in version.engine.metrics if m.shows_loss or m == COMPONENTS_DOWN)
+    return UNSERVED not in metrics or any(map(metrics.get, signs))
+
+
 def _standing(version: Version, points: Points) -> tuple[dict[str, Shortfall], set[str]]:
     """Those that are short, and those that are supplied. A point whose supply is not known is neither."""
-    known = {name: p for name, p in points.items() if "unserved" in p and name in version.normal_points}
+    known = {name: p for name, p in points.items() if UNSERVED in p and name in version.normal_points}
     short = {}
-    for name, word in version.engine.shortfalls(known).items():
-        unserved = known[name]["unserved"]
-        share = unserved / known[name]["demand"] if word == "short" and version.served else 1.0
+    for name, word in shortfalls(version.engine, known).items():
+        unserved = known[name][UNSERVED]
+        share = unserved / known[name][DEMAND] if word == "short" and version.served else 1.0
         short[name] = Shortfall(share, unserved * version.ens_per_h_of_unserved)
     return short, known.keys() - short.keys()
 
@@ -97,12 +95,12 @@ def touching(outages: Sequence[Outage], period: Period) -> list[Outage]:
     return [o for o in outages if period.holds(o.start) or o.start < period.start < o.end]
 
 
-def point_figures(past: Past, period: Period, outages: Sequence[Outage]) -> dict[str, dict[str, float]]:
+def point_indices(past: Past, period: Period, outages: Sequence[Outage]) -> dict[str, dict[str, float]]:
     """The worst first. A point counts for the time in which the model had it."""
     hours: dict[str, float] = defaultdict(float)
     for version, part in past.spans(period):
         for name, normal in version.normal_points.items():
-            if "unserved" in normal:
+            if UNSERVED in normal:
                 hours[name] += part.hours
     points = {name: {"availability": 1.0, "interruptions": 0, "outage_h": 0.0, "ens": 0.0} for name in hours}
     for outage in touching(outages, period):
@@ -117,22 +115,21 @@ def point_figures(past: Past, period: Period, outages: Sequence[Outage]) -> dict
 def predicted(past: Past, period: Period) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
     """What the model in its normal state expects of a period this long: for the system, and for each point.
 
-    Only figures that are given for a year can be compared. A fuel network's outlook assumes no repair.
+    Only metrics that are given for a year can be compared. A fuel network's outlook assumes no repair.
     """
     system: dict[str, float] = defaultdict(float)
     points: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    names = {"eens": "ens", "lole": "outage_h", "failure_rate": "interruptions"}
     for version, part in past.spans(period):
         engine = version.engine
-        own = [(system, engine.metrics, engine.assess().metrics, COMPARABLE)]
+        own = [(system, engine.metrics, engine.assess().metrics, PREDICTED_BY)]
         own += [
-            (points[name], engine.point_metrics, normal, COMPARABLE_OF_POINTS)
+            (points[name], engine.point_metrics, normal, PREDICTED_FOR_POINTS_BY)
             for name, normal in version.normal_points.items()
         ]
-        for sums, declared, figures, comparable in own:
+        for sums, declared, metrics, comparable in own:
             for metric in declared:
-                if metric.unit.endswith("/yr") and metric.name in figures and metric.name in comparable:
-                    sums[names.get(metric.name, metric.name)] += figures[metric.name] * part.years
+                if metric.unit.endswith("/yr") and metric.name in metrics and metric.name in comparable:
+                    sums[comparable[metric.name]] += metrics[metric.name] * part.years
     return dict(system), {name: dict(sums) for name, sums in points.items()}
 
 
@@ -165,5 +162,5 @@ def _cause(events: Sequence[Event], start: int) -> str:
     failures = [event for event in then if event.state == "down"]
     failures = failures or [event for event in events[first:last] if event.state == "down"]
     words = list(dict.fromkeys(f"{event.component} {event.state}" for event in (*failures, *then)))
-    more = f" and {len(words) - MOST_CAUSES} more" if len(words) > MOST_CAUSES else ""
-    return ", ".join(words[:MOST_CAUSES]) + more
+    more = f" and {len(words) - MAX_CAUSES} more" if len(words) > MAX_CAUSES else ""
+    return ", ".join(words[:MAX_CAUSES]) + more

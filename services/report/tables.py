@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from services.figures import figure
 from services.report.content import Content
+from services.support.formatting import format_number
 from twin_models.times import HOURS_PER_YEAR
 
 Cell = str | float | None
 
-MOST_IDS_NAMED = 5
+MAX_IDS_NAMED = 5
 NAMES = ("indices", "days", "feeders", "interruptions", "points", "rates")
 INDICES = {
     "saifi": ("SAIFI", "Sustained interruptions for each customer"),
@@ -51,7 +51,7 @@ def shown(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
     if cell is None or 0.99 < cell < 1:
-        return figure(cell)
+        return format_number(cell)
     return f"{cell:,.0f}" if cell >= 1000 else f"{cell:.4g}"
 
 
@@ -83,8 +83,8 @@ def _table(
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, list):
-        more = f" and {len(value) - MOST_IDS_NAMED:,} more" if len(value) > MOST_IDS_NAMED else ""
-        return ", ".join(value[:MOST_IDS_NAMED]) + more
+        more = f" and {len(value) - MAX_IDS_NAMED:,} more" if len(value) > MAX_IDS_NAMED else ""
+        return ", ".join(value[:MAX_IDS_NAMED]) + more
     cell: Cell = ("yes" if value else "no") if isinstance(value, bool) else value
     return cell
 
@@ -175,7 +175,7 @@ def _points(content: Content, ens: str) -> Table:
         "ens": ens,
         "predicted_ens": f"predicted {ens}",
     }
-    rows = ({"point": name} | figures for name, figures in content["points"].items())
+    rows = ({"point": name} | metrics for name, metrics in content["points"].items())
     return _table("points", f"{content['point_noun'].capitalize()}s, the worst first", columns, rows)
 
 

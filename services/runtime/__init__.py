@@ -1,1 +1,1 @@
-"""From checked events to assessments."""
+"""Live twins: the projection of the journal, its scheduling, and worker processes."""

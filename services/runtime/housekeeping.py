@@ -10,16 +10,15 @@ from collections.abc import Callable, Iterable
 from services.runtime.twin import Twin
 from services.storage import alerts, last_reports, retention
 from services.storage.database import Database
-from services.storage.journal import END
 from services.storage.retention import Cut
-from twin_models.times import format_instant, parse_instant
+from twin_models.times import END, format_instant, parse_instant
 
 LOOK_EVERY_S = 5
 RECORDS_AT_A_TIME, PAUSE_S = 1000, 0.01
 WARN_EVERY_S = 3600
 
 Progress = Callable[[sqlite3.Connection], tuple[int, ...]]
-"""The record, the result and the notice up to which InfluxDB has been written."""
+"""The record, the result and the notification up to which InfluxDB has been written."""
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +28,12 @@ class Housekeeper:
         self,
         database: Database,
         twins: Iterable[Twin],
-        most_age: int,
-        most_bytes: float,
+        max_age: int,
+        max_bytes: float,
         written: Progress = lambda _: (END, END, END),
     ) -> None:
         self._database, self._twins, self._written = database, list(twins), written
-        self._most_age, self._most_bytes = most_age, most_bytes
+        self._max_age, self._max_bytes = max_age, max_bytes
         self._next_warning = 0.0
 
     def run(self, stopping: threading.Event) -> None:
@@ -53,7 +52,7 @@ class Housekeeper:
         if planned:
             with self._database.write(durable=False) as connection:
                 retention.carry_out(connection, planned)
-                alerts.forget_notices(connection, time.time_ns() - self._most_age, told)
+                alerts.forget_notifications(connection, time.time_ns() - self._max_age, told)
         return bool(planned)
 
     def _note_last_reports(self, stopping: threading.Event) -> None:
@@ -70,16 +69,16 @@ class Housekeeper:
         """Age is counted from a twin's newest event, so that an old history can be fed and looked at."""
         for twin in self._twins:
             if newest := twin.view.report["ts"]:
-                latest = min(parse_instant(newest) - self._most_age, twin.view.horizon)
+                latest = min(parse_instant(newest) - self._max_age, twin.view.watermark)
                 cut = retention.next_cut(connection, twin.name, latest)
                 if cut and retention.is_read(connection, cut, position, number):
                     return cut
         return None
 
     def _too_much(self, connection: sqlite3.Connection) -> Cut | None:
-        if retention.bytes_used(connection) <= self._most_bytes:
+        if retention.bytes_used(connection) <= self._max_bytes:
             return None
-        cuts = (retention.next_cut(connection, twin.name, twin.view.horizon) for twin in self._twins)
+        cuts = (retention.next_cut(connection, twin.name, twin.view.watermark) for twin in self._twins)
         cut = min(filter(None, cuts), default=None)
         if time.monotonic() >= self._next_warning:
             self._next_warning = time.monotonic() + WARN_EVERY_S

@@ -2,84 +2,81 @@
 
 import functools
 import threading
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import methodcaller
 from pathlib import Path
-from typing import Any, Concatenate, NamedTuple
+from typing import Any
 
 from engines import Engine
-from services.errors import ServiceError
-from services.processes import Resident, WorkerProcess
+from engines.analysis.reports import Report
 from services.runtime.live_twin import LiveTwin
-from services.runtime.reports import Report
-from services.runtime.steps import Change
-from services.runtime.twin import P, R, SetUp, Twin, View
+from services.runtime.processes import RemoteObject, WorkerProcess, portable
+from services.runtime.set_up import SetUp
+from services.runtime.twin import R, Turn, Twin, View
 from services.storage import alerts
 from services.storage.database import Database
+from services.storage.journal import Record
+from services.support.errors import ServiceError
 from twin_models.schema import Model
 
 
-class _Standing(NamedTuple):
-    view: View
-    error: str | None
-    has_backlog: bool
-
-
 class RemoteTwin(Twin):
-    """Stands in for a LiveTwin there, which reads and writes the data folder by itself."""
+    """The stand-in for a LiveTwin in a worker process, which reads and writes the data folder by itself.
+
+    Every answer comes with that twin's view, which is adopted before the answer is passed on. So no reader
+    is told of a state that `view`, and with it the list of alerts, does not have yet.
+    """
+
+    runs_in_process = False
 
     def open(self, database: Database, set_up: SetUp, process: WorkerProcess, ids: alerts.IdSeries) -> None:
-        self._database, self._lock = database, threading.Lock()
+        """Make the twin in `process`, where it catches up with its journal. Raises ServiceError."""
+        self._database, self._view_lock = database, threading.Lock()
         make = functools.partial(_opened, self.model, database.path.parent, set_up, ids)
-        self._there: Resident[Twin] = Resident(process, make)
-        self._take(self._there.call(_standing))
+        self._there: RemoteObject[Twin] = RemoteObject(process, make)
+        self._adopt(self._there.change(_with_view, methodcaller("report")))
 
-    def work(self, *, may_put_off_storing: bool = False) -> list[Change] | None:
-        before = self.view
+    def work(
+        self, fresh: Sequence[Record] = (), *, may_put_off_storing: bool = False, wait: bool = True
+    ) -> Turn | None:
         try:
-            changes: list[Change] | None = self._change(methodcaller("work"))
+            turn: Turn | None = self._adopt(self._there.change(_with_view, methodcaller("work")))
         except ServiceError as error:
-            self.error = str(error)
+            with self._view_lock:
+                if str(error) != self.error:
+                    self.view = self.view._replace(error=str(error), revision=self.view.revision + 1)
             raise
-        if changes:
-            self.heard_at = time.monotonic()
-        # A process that was started anew has caught up by itself.
-        return changes if changes or self.view == before else []
+        return turn
 
     def act_on_alert(
         self, alert_id: int, action: str, until: int | None = None, by: str | None = None
     ) -> Report:
-        return dict(self._change(methodcaller("act_on_alert", alert_id, action, until, by)))
+        act = methodcaller("act_on_alert", alert_id, action, until, by)
+        return dict(self._adopt(self._there.change(_with_view, act)))
+
+    def read(self, reader: Callable[[Twin], R], limit_s: float | None = None) -> R:
+        answer: R = self._adopt(self._there.read(functools.partial(_with_view, call=reader), limit_s))
+        return answer
 
     def fork(self) -> tuple[Engine, Report]:
-        raise TypeError("its engine is in another process; give the question to `ask`")
+        raise TypeError("its engine is in another process; call this from a function given to `read`")
 
     def full_report(self) -> Report:
         if self.error:
             return self.report()
-        return dict(self._call(methodcaller("full_report")), status=self.status)
+        return dict(self.read(methodcaller("full_report")), status=self.status)
 
     def past_report(self, instant: int) -> Report:
-        return dict(self._call(methodcaller("past_report", instant)))
+        return dict(self.read(methodcaller("past_report", instant)))
 
-    def _call(self, function: Callable[Concatenate[Twin, P], R], *arguments: P.args, **named: P.kwargs) -> R:
-        return self._there.call(function, *arguments, **named)
-
-    def _change(self, change: Callable[[Twin], Any]) -> Any:
-        with self._lock:  # or an older view could overtake a newer one
-            try:
-                answer, standing = self._there.call(_changed, change)
-            except ServiceError:
-                raise
-            except Exception:
-                self._take(self._there.call(_standing))
-                raise
-            self._take(standing)
-            return answer
-
-    def _take(self, standing: _Standing) -> None:
-        self.view, self.error, self.has_backlog = standing
+    def _adopt(self, outcome: tuple[Any, Exception | None, View]) -> Any:
+        answer, error, view = outcome
+        with self._view_lock:
+            if view.revision > self.view.revision:
+                self.view = view
+        if error:
+            raise error
+        return answer
 
 
 def _opened(model: Model, folder: Path, set_up: SetUp, ids: alerts.IdSeries) -> Twin:
@@ -95,9 +92,8 @@ def _shared(folder: Path) -> Database:
     return Database(folder, is_owner=False)
 
 
-def _standing(twin: Twin) -> _Standing:
-    return _Standing(twin.view, twin.error, twin.has_backlog)
-
-
-def _changed(twin: Twin, change: Callable[[Twin], Any]) -> tuple[Any, _Standing]:
-    return change(twin), _standing(twin)
+def _with_view(twin: Twin, call: Callable[[Twin], Any]) -> tuple[Any, Exception | None, View]:
+    try:
+        return call(twin), None, twin.view
+    except Exception as error:
+        return None, portable(error), twin.view

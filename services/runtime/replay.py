@@ -1,46 +1,64 @@
-"""An event file through the same admission, journal and timeline as live telemetry."""
+"""What a replay of the journal gives: a twin as it was, and its alerts."""
 
-import contextlib
-import time
-from collections.abc import Iterable, Iterator
-from datetime import tzinfo
-from pathlib import Path
+import itertools
+from collections.abc import Callable, Sequence
+from sqlite3 import Connection
 
-from services.runtime.timeline import Timeline
-from services.storage import journal
-from services.storage.database import scratch_connection
-from services.telemetry.admission import admit
-from twin_models.errors import MOST_PROBLEMS_SHOWN, InputError
-from twin_models.event_files import read_event_rows
-from twin_models.events import Event
+from engines import Engine, Metric
+from engines.analysis.reports import Report, state_report, timeline_report
+from services.alerts import store
+from services.alerts.alert import Alert
+from services.runtime.projector import Projector
+from services.storage import alerts, journal
+from twin_models.schema import Model
+from twin_models.times import format_instant
 
 
-def read_events(path: Path, timeline: Timeline, zone: tzinfo | None) -> tuple[list[Event], list[str]]:
-    """The usable events, and what is wrong with each of the others.
+def past_report(
+    connection: Connection, model: Model, engines: dict[int, Engine], metrics: Sequence[Metric], instant: int
+) -> Report:
+    """Return the twin as it was at `instant`, by all that the journal knows now.
 
-    A file has no time of arrival, so an event with no `ts` takes that of the event before it.
+    Raises InputError if retention has deleted that part of its history.
     """
-    now = time.time_ns()
-    components = timeline.engine.components
-    events: list[Event] = []
-    problems: list[str] = []
-    for place, fields in read_event_rows(path):
-        try:
-            if isinstance(fields, InputError):
-                raise fields
-            last = events[-1].ts if events else now
-            suggest = len(problems) < MOST_PROBLEMS_SHOWN
-            events.append(admit(fields, components, now=now, zone=zone, default_ts=last, suggest=suggest))
-        except InputError as error:
-            problems.append(f"{place}: {error}")
-    first = next((event.ts for event in events if event.ts != now), now)
-    return [event._replace(ts=first) if event.ts == now else event for event in events], problems
+    projector = Projector(connection, model.name, engines, until=instant)
+    projector.catch_up(connection)
+    newest = journal.events_between(connection, model.name, 0, instant, 1, readings=True)
+    timeline = projector.timeline
+    timeline.tick(instant)
+    report = timeline_report(model, timeline, metrics)
+    report["metrics"] |= timeline.result().metrics_at(instant)
+    totals = timeline.accumulators
+    last_step = totals.at if totals.events else None
+    at = newest[0].event.ts if newest else last_step  # retention may have deleted the event
+    then = {"seq": totals.events, "ts": at and format_instant(at), "as_of": format_instant(instant)}
+    return report | then | state_report(timeline.engine)
 
 
-def play(events: Iterable[Event], timeline: Timeline) -> Iterator[tuple[Event, bool]]:
-    """Gives each event after it has been taken in, and whether it was new."""
-    with contextlib.closing(scratch_connection()) as connection:
-        for event in events:
-            records = journal.append_messages(connection, "", [[event]])
-            timeline.add_events(records)
-            yield event, bool(records)
+def replay_alerts(
+    connection: Connection, name: str, engines: dict[int, Engine], last: int, next_id: Callable[[], int]
+) -> list[Alert]:
+    """Return a twin's alerts at the position `last`, from the journal's events, rules and actions alone.
+
+    Each has the id under which its rule was last announced or acted on, and else one from `next_id`.
+    """
+    if not any(position <= last for position, _ in journal.all_with_body(connection, name, journal.RULES)):
+        return []
+    projector = Projector(connection, name, engines)
+    saved = map(store.alert_from_form, projector.alerts_of_snapshot)
+    evaluator = projector.evaluate_alerts(connection, saved, itertools.count(1).__next__)
+    known_ids = {form["rule"]: form["id"] or 0 for form in projector.alerts_of_snapshot}
+    for action in store.read_actions(connection, name, projector.position):
+        known_ids[action.rule] = max(action.alert_id, known_ids.get(action.rule, 0))
+        # One that the snapshot already holds is passed over.
+        if action.after_position >= projector.position:
+            projector.catch_up(connection, action.after_position)
+            evaluator.act(action)
+    projector.catch_up(connection, last)
+    for notification in alerts.latest_of_each_rule(connection, alerts.last_number(connection)):
+        if (told := notification.content)["twin"] == name:
+            known_ids[told["rule"]] = max(told["id"], known_ids.get(told["rule"], 0))
+    for alert in evaluator.alerts.values():
+        if alert.id is not None:
+            alert.id = known_ids.get(alert.rule) or next_id()
+    return list(evaluator.alerts.values())

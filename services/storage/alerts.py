@@ -1,4 +1,4 @@
-"""Where each rule stands, and the outbox: every notice, for each receiver to read at its own pace."""
+"""Where each rule stands, and the outbox: every notification, for each receiver to read at its own pace."""
 
 import itertools
 import json
@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
-from services import fast_json
+from services.support import fast_json
 
 Json = dict[str, Any]
 
 
-class Notice(NamedTuple):
+class Notification(NamedTuple):
+    """One row of the outbox: an alert as it was when it fired or was resolved."""
+
     number: int
     written: int
     """On the wall clock."""
@@ -26,16 +28,16 @@ class IdSeries(NamedTuple):
 
 
 def save(
-    connection: Connection, twin: str, states: Mapping[str, object], notices: Sequence[Json], now: int
+    connection: Connection, twin: str, states: Mapping[str, object], notifications: Sequence[Json], now: int
 ) -> None:
     connection.executemany(
         "INSERT OR REPLACE INTO alerts VALUES (?, ?, ?)",
         [(twin, rule, fast_json.text(state)) for rule, state in states.items()],
     )
-    if notices:
+    if notifications:
         connection.executemany(
-            "INSERT INTO notices (twin, rule, written, content) VALUES (?, ?, ?, ?)",
-            [(twin, notice["rule"], now, json.dumps(notice)) for notice in notices],
+            "INSERT INTO notifications (twin, rule, written, content) VALUES (?, ?, ?, ?)",
+            [(twin, notification["rule"], now, json.dumps(notification)) for notification in notifications],
         )
 
 
@@ -47,33 +49,38 @@ def states_of(connection: Connection, twin: str) -> list[Json]:
 
 
 def new_ids(connection: Connection, series: IdSeries) -> Callable[[], int]:
-    highest = connection.execute("SELECT max(json_extract(state, '$.id')) FROM alerts").fetchone()[0] or 0
+    """Return a source of alert ids that no alert, and no recent notification, has had."""
+    (highest,) = connection.execute(
+        "SELECT coalesce(max(id), 0) FROM (SELECT json_extract(state, '$.id') AS id FROM alerts UNION ALL"
+        " SELECT * FROM (SELECT json_extract(content, '$.id') FROM notifications"
+        "  ORDER BY number DESC LIMIT 1000))"
+    ).fetchone()
     return itertools.count(highest + 1 + (series.own - highest - 1) % series.step, series.step).__next__
 
 
 def last_number(connection: Connection) -> int:
-    return int(connection.execute("SELECT max(number) FROM notices").fetchone()[0] or 0)
+    return int(connection.execute("SELECT max(number) FROM notifications").fetchone()[0] or 0)
 
 
-def notices_after(connection: Connection, number: int, limit: int) -> list[Notice]:
-    query = "SELECT number, written, content FROM notices WHERE number > ? ORDER BY number LIMIT ?"
-    return _notices(connection.execute(query, (number, limit)))
+def notifications_after(connection: Connection, number: int, limit: int) -> list[Notification]:
+    query = "SELECT number, written, content FROM notifications WHERE number > ? ORDER BY number LIMIT ?"
+    return _notifications(connection.execute(query, (number, limit)))
 
 
-def latest_of_each_rule(connection: Connection, until: int) -> list[Notice]:
+def latest_of_each_rule(connection: Connection, until: int) -> list[Notification]:
     """As a receiver knows them that has read up to the number `until`."""
-    query = "SELECT max(number), written, content FROM notices WHERE number <= ? GROUP BY twin, rule"
-    return _notices(connection.execute(query, (until,)))
+    query = "SELECT max(number), written, content FROM notifications WHERE number <= ? GROUP BY twin, rule"
+    return _notifications(connection.execute(query, (until,)))
 
 
-def forget_notices(connection: Connection, written_before: int, until: int) -> None:
+def forget_notifications(connection: Connection, written_before: int, until: int) -> None:
     """The latest of each rule stays: a receiver that has forgotten is told it again."""
     connection.execute(
-        "DELETE FROM notices WHERE written < ? AND number <= ?"
-        " AND number NOT IN (SELECT max(number) FROM notices GROUP BY twin, rule)",
+        "DELETE FROM notifications WHERE written < ? AND number <= ?"
+        " AND number NOT IN (SELECT max(number) FROM notifications GROUP BY twin, rule)",
         (written_before, until),
     )
 
 
-def _notices(rows: Iterable[Any]) -> list[Notice]:
-    return [Notice(number, written, json.loads(content)) for number, written, content in rows]
+def _notifications(rows: Iterable[Any]) -> list[Notification]:
+    return [Notification(number, written, json.loads(content)) for number, written, content in rows]

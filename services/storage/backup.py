@@ -4,9 +4,9 @@ import contextlib
 import sqlite3
 from pathlib import Path
 
-from services.errors import ServiceError
-from services.storage import alerts, journal, last_reports
-from services.storage.database import FILE_NAME, forget_session, reading
+from services.storage import alerts, journal, last_reports, migrations
+from services.storage.database import FILE_NAME, forget_session, reading_any_format
+from services.support.errors import ServiceError
 from twin_models.errors import InputError, quoted, suggestion
 
 
@@ -15,7 +15,7 @@ def check_source(folder: Path, destination: Path, twin: str | None = None) -> No
         raise InputError(f"{destination}: already holds a journal; name a new folder")
     if twin is None:
         return
-    with reading(folder) as source:
+    with reading_any_format(folder) as source:
         query = "SELECT DISTINCT twin FROM records WHERE body IS NOT NULL"
         twins = [name for (name,) in source.execute(query)]
     if twin not in twins:
@@ -25,14 +25,15 @@ def check_source(folder: Path, destination: Path, twin: str | None = None) -> No
 def back_up(
     folder: Path, destination: Path, only_twin: str | None = None, identity: str | None = None
 ) -> dict[str, int]:
-    """Makes `destination` a data folder that holds one instant. Returns how many events each twin has.
+    """Make `destination` a data folder that holds one instant, and return how many events each twin has.
 
-    Without an `identity`, it gets a new one when it is first served.
+    A whole copy keeps the format of its source. Without an `identity`, it gets a new one when it is
+    first served.
     """
     check_source(folder, destination, only_twin)
     copy = destination / FILE_NAME
     partial = copy.with_suffix(".partial")
-    with reading(folder) as source:
+    with reading_any_format(folder) as source:
         try:
             destination.mkdir(parents=True, exist_ok=True)
             partial.unlink(missing_ok=True)
@@ -56,6 +57,7 @@ def _copy(
         if identity:
             copy.execute("INSERT INTO folder VALUES (?, ?)", (identity, ""))  # it has no place yet
         if only_twin is not None:
+            migrations.migrate(copy)
             _keep_only(copy, only_twin)
         (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
@@ -64,14 +66,13 @@ def _copy(
 
 
 def _keep_only(copy: sqlite3.Connection, twin: str) -> None:
-    for table in ("records", "results", "alerts", "notices", "last_reports"):
+    for table in ("records", "results", "alerts", "notifications", "last_reports"):
         copy.execute(f"DELETE FROM {table} WHERE twin != ?", (twin,))
     # Numbers that are free again will be given out again, so no reader may stand past them.
     for readers, last in (
-        ("influx/record/*", journal.last_position(copy)),
+        ("sinks/record/*", journal.last_position(copy)),
         (last_reports.CURSOR, journal.last_position(copy)),
-        ("influx/notice/*", alerts.last_number(copy)),
-        ("notices/*", alerts.last_number(copy)),
+        ("sinks/notification/*", alerts.last_number(copy)),
     ):
         copy.execute("UPDATE cursors SET position = min(position, ?) WHERE name GLOB ?", (last, readers))
     for kind in ("results", "kept"):

@@ -11,13 +11,14 @@ from pathlib import Path
 
 import filelock
 
-from services.errors import ServiceError
+from services.storage import migrations
+from services.storage.migrations import FORMAT
+from services.support.errors import ServiceError
 from twin_models.errors import InputError
 
 if sys.platform != "win32":
     import fcntl
 
-FORMAT = 1
 FILE_NAME = "journal.sqlite"
 OWNER_LOCK = "lock"
 CHECKPOINT_EVERY_S = 1
@@ -28,13 +29,14 @@ WRITE_AHEAD_BYTES_KEPT = 64_000_000
 BUSY_WAIT_S = 30
 
 SCHEMA = """
--- The journal. `type` is event, tick, model, settings, action or snapshot; the last four have a `body`.
+-- The journal. `type` is event, tick, model, settings, rules, action or snapshot. The last five have a
+-- `body`: a stored form (see forms.py), as JSON compressed by zlib.
 CREATE TABLE records (
     position INTEGER PRIMARY KEY,
     twin TEXT NOT NULL,
     type TEXT NOT NULL,
     ts INTEGER NOT NULL,
-    message INTEGER,  -- the same for events that came together
+    message INTEGER,  -- the same for records that came together
     tie INTEGER,      -- how many events of this component and ts came before
     component TEXT, state TEXT, value REAL, quantity TEXT, id TEXT, good INTEGER,
     body BLOB
@@ -55,9 +57,9 @@ CREATE TABLE results (
     points TEXT NOT NULL,
     UNIQUE (twin, stamp)
 );
--- Where each rule stands, and the outbox.
+-- Where each rule stood when the results were last stored, and the outbox.
 CREATE TABLE alerts (twin TEXT, rule TEXT, state TEXT NOT NULL, PRIMARY KEY (twin, rule)) WITHOUT ROWID;
-CREATE TABLE notices (
+CREATE TABLE notifications (
     number INTEGER PRIMARY KEY,
     twin TEXT NOT NULL,
     rule TEXT NOT NULL,
@@ -72,7 +74,8 @@ CREATE TABLE last_reports (
     PRIMARY KEY (twin, component, quantity)
 ) WITHOUT ROWID;
 -- The MQTT messages of each of the last commits, by which one that is delivered again is known.
-CREATE TABLE receipts (number INTEGER PRIMARY KEY, content BLOB NOT NULL);
+-- The two arrays hold little-endian unsigned numbers, of 16 and of 32 bits.
+CREATE TABLE receipts (number INTEGER PRIMARY KEY, packet_ids BLOB NOT NULL, checksums BLOB NOT NULL);
 -- What is remembered of each Sparkplug node.
 CREATE TABLE nodes (name TEXT PRIMARY KEY, memory TEXT NOT NULL) WITHOUT ROWID;
 -- `identity` names this folder's session at the broker.
@@ -99,8 +102,13 @@ class _Turns:
 
 
 class Database:
+    """An open data folder, with one connection for writing and a pool of them for reading."""
+
     def __init__(self, folder: Path, *, is_owner: bool = True) -> None:
-        """The owner's worker processes open it too, once it has."""
+        """Open the folder, and create or upgrade it if need be. The owner's worker processes open it later.
+
+        Raises ServiceError if another service owns it, and InputError if it cannot be used.
+        """
         self.path = folder / FILE_NAME
         self._write_lock = threading.Lock()
         self._readers: queue.SimpleQueue[sqlite3.Connection] = queue.SimpleQueue()
@@ -172,7 +180,9 @@ class Database:
         return sqlite3.connect(self.path, timeout=BUSY_WAIT_S, isolation_level=None, check_same_thread=False)
 
     def _create_or_check(self) -> None:
-        found = _check_format(self._writer, (0, FORMAT))
+        found = migrations.format_of(self._writer)
+        if 0 < found < FORMAT:
+            migrations.upgrade(self._writer, self.path)
         self._writer.execute("PRAGMA journal_mode = WAL")
         if found == 0:
             self._writer.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT}; COMMIT;")
@@ -216,7 +226,7 @@ def _is_another_with(other: Path, own: Path, identity: str) -> bool:
     try:
         if other.samefile(own):
             return False
-        with reading(other) as connection:
+        with reading_any_format(other) as connection:
             return bool(connection.execute("SELECT 1 FROM folder WHERE identity = ?", (identity,)).fetchone())
     except (InputError, OSError):
         return False
@@ -224,7 +234,24 @@ def _is_another_with(other: Path, own: Path, identity: str) -> bool:
 
 @contextlib.contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    """The folder as it is at this instant, whether or not a service is writing to it."""
+    """Give the folder as it is at this instant, whether or not a service is writing to it.
+
+    The folder is never changed: one of an earlier format is read through an upgraded temporary copy. Raises
+    InputError if it cannot be read.
+    """
+    with reading_any_format(folder) as connection:
+        if migrations.format_of(connection) == FORMAT:
+            yield connection
+            return
+        with contextlib.closing(sqlite3.connect("", isolation_level=None)) as copy:
+            connection.backup(copy)
+            migrations.migrate(copy)
+            yield copy
+
+
+@contextlib.contextmanager
+def reading_any_format(folder: Path) -> Iterator[sqlite3.Connection]:
+    """Like `reading`, but give a folder of an earlier format as it is."""
     path = folder / FILE_NAME
     if not path.is_file():
         raise InputError(f"{folder}: not a reltwin data folder: it has no {FILE_NAME}")
@@ -233,22 +260,16 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
             sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
         ) as connection:
             connection.execute("BEGIN")
-            _check_format(connection, (FORMAT,))
+            if not migrations.format_of(connection):
+                raise sqlite3.DatabaseError("it is empty, or is no journal of reltwin")
             yield connection
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
 
 
-def _check_format(connection: sqlite3.Connection, known: tuple[int, ...]) -> int:
-    found: int = connection.execute("PRAGMA user_version").fetchone()[0]
-    if found not in known:
-        raise sqlite3.DatabaseError(f"it has format {found}, and this version of reltwin reads {FORMAT}")
-    return found
-
-
 def scratch_connection() -> sqlite3.Connection:
     """A journal that lasts as long as its connection; it spills to a temporary file as it grows."""
-    connection = sqlite3.connect("", isolation_level=None)
+    connection = sqlite3.connect("", isolation_level=None, check_same_thread=False)
     connection.executescript(f"PRAGMA journal_mode = OFF; {SCHEMA} BEGIN;")
     return connection
 

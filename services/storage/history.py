@@ -1,36 +1,18 @@
-"""Each twin's figures over time, as they follow from the journal."""
+"""Each twin's metrics over time, as they follow from the journal."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from sqlite3 import Connection
-from typing import NamedTuple
 
-from engines.protocol import Metric, Points
-from services import fast_json
-from services.storage.journal import END
+from engines.protocol import Metric
+from engines.timeline.steps import Result
+from services.support import fast_json
 from twin_models.errors import InputError
-from twin_models.times import HOUR
+from twin_models.times import END
 
-MOST_IN_A_RANGE = 1_000_000
+MAX_IN_A_RANGE = 1_000_000
 
 Row = tuple[str, int, str, str, str]
 """A twin and one of its results, with rates, metrics and points as JSON."""
-
-
-class Result(NamedTuple):
-    stamp: int
-    """Event time, moved on by a nanosecond for each earlier result of the same instant."""
-    rates: Mapping[str, float]
-    """How fast figures run on with time alone, in their unit an hour."""
-    metrics: dict[str, float]
-    points: Points
-    """Those that changed."""
-
-    def metrics_at(self, instant: int) -> dict[str, float]:
-        """The figures at a later instant, if nothing happens until then."""
-        if not self.rates or instant <= self.stamp:
-            return self.metrics
-        figures, passed = self.metrics, instant - self.stamp
-        return figures | {n: max(0.0, figures[n] + rate * passed / HOUR) for n, rate in self.rates.items()}
 
 
 def rows_of(twin: str, results: Iterable[Result]) -> list[Row]:
@@ -65,7 +47,7 @@ def points_after(connection: Connection, twin: str, stamp: int) -> dict[int, lis
     return {later: list(fast_json.members(points)) for later, points in rows}
 
 
-def read_all(connection: Connection, after: int, most_bytes: int) -> tuple[list[Row], int]:
+def read_all(connection: Connection, after: int, max_bytes: int) -> tuple[list[Row], int]:
     """Results of all twins in order of writing, and the number of the last."""
     found = []
     rows = connection.execute(
@@ -75,8 +57,8 @@ def read_all(connection: Connection, after: int, most_bytes: int) -> tuple[list[
     for row in rows:
         after = row[0]
         found.append(row[1:])
-        most_bytes -= len(row[4]) + len(row[5])
-        if most_bytes <= 0:
+        max_bytes -= len(row[4]) + len(row[5])
+        if max_bytes <= 0:
             break
     rows.close()
     return found, after
@@ -107,13 +89,13 @@ def series(
     span = (twin, start, end)
     count, first, last = connection.execute(
         f"SELECT count(*), min(stamp), max(stamp) FROM (SELECT stamp {within} LIMIT ?)",
-        (*span, MOST_IN_A_RANGE + 1),
+        (*span, MAX_IN_A_RANGE + 1),
     ).fetchone()
-    if count > MOST_IN_A_RANGE:
-        raise InputError(f"the range holds more than the limit of {MOST_IN_A_RANGE:,} results; ask for less")
+    if count > MAX_IN_A_RANGE:
+        raise InputError(f"the range holds more than the limit of {MAX_IN_A_RANGE:,} results; ask for less")
     if count <= limit:
         rows = connection.execute(f"SELECT stamp, metrics {within} ORDER BY stamp", span)
-        return [(stamp, fast_json.decode(figures)) for stamp, figures in rows], 0
+        return [(stamp, fast_json.decode(metric_values)) for stamp, metric_values in rows], 0
     width = (last - first) // (limit // 2) + 1
     worst = ", ".join(f"{'max' if m.worse == 'higher' else 'min'}(json_extract(metrics, ?))" for m in metrics)
     intervals = connection.execute(

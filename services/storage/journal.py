@@ -1,16 +1,16 @@
-"""The journal: each twin's events, ticks, model versions, settings, operators' actions and snapshots."""
+"""The journal: each twin's events, ticks, models, settings, alert rules, actions and snapshots."""
 
 import zlib
 from collections.abc import Iterable, Sequence
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
-from services import fast_json
+from services.support import fast_json
 from twin_models.events import Event
+from twin_models.times import END
 
 EVENT, TICK, MODEL, SETTINGS, SNAPSHOT = "event", "tick", "model", "settings", "snapshot"
-ACTION = "action"
-END = 2**63 - 1
+RULES, ACTION = "rules", "action"
 PACKING_LEVEL = 1
 IDS_IN_A_QUERY = 500
 TIES_LOOKED_AT = 16
@@ -127,21 +127,45 @@ def _insert_events(connection: Connection, twin: str, records: list[Record]) -> 
     )
 
 
-def append(connection: Connection, twin: str, record_type: str, ts: int, body: bytes | None = None) -> int:
-    query = "INSERT INTO records (twin, type, ts, body) VALUES (?, ?, ?, ?)"
-    return connection.execute(query, (twin, record_type, ts, body)).lastrowid or 0
+def append(
+    connection: Connection,
+    twin: str,
+    record_type: str,
+    ts: int,
+    body: bytes | None = None,
+    message: int | None = None,
+) -> int:
+    """Append a record that is no event, and return its position."""
+    query = "INSERT INTO records (twin, type, ts, body, message) VALUES (?, ?, ?, ?, ?)"
+    return connection.execute(query, (twin, record_type, ts, body, message)).lastrowid or 0
 
 
-def append_if_changed(connection: Connection, twin: str, record_type: str, ts: int, json_text: str) -> int:
-    """Returns the position of the record that now holds `json_text`."""
+def append_if_changed(
+    connection: Connection, twin: str, record_type: str, ts: int, json_text: str, message: int | None = None
+) -> int:
+    """Append a body unless the newest of its type is the same. Return the position of the one that holds."""
     position = newest_with_body(connection, twin, record_type)
     if position and body_text(connection, position) == json_text:
         return position
-    return append(connection, twin, record_type, ts, pack(json_text))
+    return append(
+        connection, twin, record_type, ts, zlib.compress(json_text.encode(), PACKING_LEVEL), message
+    )
 
 
-def pack(json_text: str) -> bytes:
-    return zlib.compress(json_text.encode(), PACKING_LEVEL)
+def pack(form: object) -> bytes:
+    """Return a stored form as a record's body."""
+    return zlib.compress(fast_json.encode(form), PACKING_LEVEL)
+
+
+def all_with_body(
+    connection: Connection, twin: str, record_type: str, after: int = 0
+) -> list[tuple[int, int]]:
+    """Return the position and time of each record of this type after a position, oldest first."""
+    query = (
+        "SELECT position, ts FROM records INDEXED BY bodies"
+        " WHERE body IS NOT NULL AND twin = ? AND type = ? AND position > ? ORDER BY position"
+    )
+    return connection.execute(query, (twin, record_type, after)).fetchall()
 
 
 def body_text(connection: Connection, position: int) -> str:

@@ -5,6 +5,7 @@ from sqlite3 import Connection
 from services.storage import journal
 from services.storage.database import read_cursor, write_cursor
 from twin_models.events import Event
+from twin_models.times import END
 
 CURSOR = "last_reports"
 
@@ -13,7 +14,7 @@ def behind_by(connection: Connection) -> int:
     return journal.last_position(connection) - read_cursor(connection, CURSOR)
 
 
-def catch_up(connection: Connection, most: int = journal.END) -> None:
+def catch_up(connection: Connection, most: int = END) -> None:
     """Takes in the next `most` records. Of reports with one time, the last to arrive stands."""
     start = read_cursor(connection, CURSOR)
     end = min(start + most, journal.last_position(connection))

@@ -1,4 +1,4 @@
-"""Lets a twin's old records and results go, a snapshot at a time."""
+"""Retention: it deletes a twin's old records and results, in whole intervals between snapshots."""
 
 import json
 from sqlite3 import Connection
@@ -41,8 +41,8 @@ class Plan(NamedTuple):
     cut: Cut
     covered: int
     """The last record that the snapshot stands for."""
-    spared: tuple[int, int]
-    """The model and the settings that still hold."""
+    spared: tuple[int, int, int]
+    """The model, the settings and the rules that hold at the snapshot."""
     first_result: tuple[int, str] | None
     """The stamp of the result that comes to stand first, and all the points for it."""
 
@@ -50,14 +50,20 @@ class Plan(NamedTuple):
 def plan(connection: Connection, cut: Cut) -> Plan:
     """The slow part, which needs no lock: all before a cut is closed history."""
     snapshot = journal.body(connection, cut.snapshot)
-    settings = journal.newest_with_body(connection, cut.twin, journal.SETTINGS) or 0
+    settings, rules = (
+        max(
+            (p for p, _ in journal.all_with_body(connection, cut.twin, sort) if p <= snapshot["position"]),
+            default=0,
+        )
+        for sort in (journal.SETTINGS, journal.RULES)
+    )
     points: Points = {}
     stamp = None
     query = "SELECT stamp, points FROM results WHERE twin = ? AND stamp <= ? ORDER BY stamp"
     for stamp, changed in connection.execute(query, (cut.twin, cut.ts)):  # noqa: B007
         points |= json.loads(changed)
     first = None if stamp is None else (stamp, json.dumps(points))
-    return Plan(cut, snapshot["position"], (snapshot["model"], settings), first)
+    return Plan(cut, snapshot["position"], (snapshot["model_position"], settings, rules), first)
 
 
 def carry_out(connection: Connection, planned: Plan) -> None:
@@ -65,7 +71,7 @@ def carry_out(connection: Connection, planned: Plan) -> None:
     last_reports.catch_up(connection)
     connection.execute(
         "DELETE FROM records INDEXED BY records_of_twin WHERE twin = ? AND position <= ?"
-        " AND position NOT IN (?, ?)",
+        " AND position NOT IN (?, ?, ?)",
         (twin, covered, *spared),
     )
     connection.execute(

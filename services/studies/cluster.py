@@ -19,8 +19,8 @@ from distributed import Client, KilledWorker, Security, rpc
 from distributed.comm import CommClosedError
 from distributed.versions import VersionMismatchWarning
 
-from services.errors import ServiceError
 from services.studies import on_worker
+from services.support.errors import ServiceError
 from twin_models.errors import InputError, counted, quoted
 
 # Enough that no worker waits for its next batch. Each holds a model, so they are not all sent at once.

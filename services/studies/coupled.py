@@ -8,9 +8,11 @@ import numpy as np
 
 from engines.coupled.engine import CoupledEngine
 from engines.jit import Array
-from engines.protocol import STATE
-from services.figures import figure
+from engines.metrics import ENS
+from engines.protocol import STATE, Engine
+from engines.timeline.stepper import UNLIMITED, intervals
 from services.studies.running import Outcome, Run, Table
+from services.support.formatting import format_number
 from simulators import Pace, build_field, fuel, truss
 from twin_models import InputError
 from twin_models.coupled import CoupledModel
@@ -20,7 +22,7 @@ from twin_models.times import HOUR, HOURS_PER_YEAR, parse_instant
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-USUAL_YEARS, MOST_YEARS, YEARS_IN_A_BATCH = 200, 100_000, 10
+USUAL_YEARS, MAX_YEARS, YEARS_IN_A_BATCH = 200, 100_000, 10
 YEAR = HOURS_PER_YEAR * HOUR
 START = parse_instant("2024-01-01T00:00:00Z")
 CASES = ("with", "without")
@@ -30,7 +32,7 @@ NOTES = [
     "A system counts only while something in it is down, switched or knocked out. Tanks stay at their "
     "modelled levels, and structures under their modelled loads. Nobody switches round what is knocked out.",
 ]
-# What a model of these kinds does not say, and the figures yet depend on.
+# What a model of these kinds does not say, and the metrics yet depend on.
 ASSUMED = {
     "fuel": f"a repair takes {fuel.MEAN_REPAIR_H:g} h on average",
     "truss": f"each member is lost {truss.LOSSES_PER_MEMBER_YR:g} times a year, "
@@ -45,29 +47,29 @@ class Batch(NamedTuple):
 
 
 def monte_carlo(model: CoupledModel, run: Run, years: int = USUAL_YEARS) -> Outcome:
-    if not 2 <= years <= MOST_YEARS:
-        raise InputError(f"--years is {years:,}; give 2 to {MOST_YEARS:,}")
+    if not 2 <= years <= MAX_YEARS:
+        raise InputError(f"--years is {years:,}; give 2 to {MAX_YEARS:,}")
     text = model.model_dump_json(exclude_defaults=True)
-    accounts = _engines(text)[0].accounts()
-    if not accounts:
+    accumulators = _engines(text)[0].accumulators
+    if not accumulators:
         raise InputError(f"{model.name} has no system that serves a demand")
     batches = [
-        Batch(text, run.seed * MOST_YEARS + first, min(YEARS_IN_A_BATCH, years - first))
+        Batch(text, run.seed * MAX_YEARS + first, min(YEARS_IN_A_BATCH, years - first))
         for first in range(0, years, YEARS_IN_A_BATCH)
     ]
     yearly = np.concatenate(run.map("Simulating years", simulate, batches))
     systems: dict[str, dict[str, Any]] = {}
-    for column, account in enumerate(accounts):
+    for column, accumulator in enumerate(accumulators):
         coupled, alone = yearly[:, :, column].T
         cases = {"with": coupled, "without": alone, "added": coupled - alone}
-        systems[account.system[:-1]] = {"unit": f"{account.unit}/yr"} | {
+        systems[accumulator.system[:-1]] = {"unit": f"{accumulator.unit}/yr"} | {
             n: _spread(v) for n, v in cases.items()
         }
     data = {
         "years": years,
         "seed": run.seed,
-        "metrics": {f"{name}.eens": figures["with"]["mean"] for name, figures in systems.items()},
-        "units": {f"{name}.eens": figures["unit"] for name, figures in systems.items()},
+        "metrics": {f"{name}.eens": metrics["with"]["mean"] for name, metrics in systems.items()},
+        "units": {f"{name}.eens": metrics["unit"] for name, metrics in systems.items()},
         "systems": systems,
     }
     draw = functools.partial(_draw, model.name, yearly, systems)
@@ -89,22 +91,27 @@ def _engines(text: str) -> tuple[CoupledEngine, CoupledEngine]:
 
 
 def _play(engine: CoupledEngine, moments: list[list[Event]], years: int) -> Array:
-    systems = [engine.systems[account.system[:-1]] for account in engine.accounts()]
+    systems = [engine.systems[accumulator.system[:-1]] for accumulator in engine.accumulators]
     totals, at = np.zeros((years, len(systems))), START
     for events in [*moments, []]:
         end = events[0].ts if events else START + years * YEAR
         # While all is normal, nothing is counted, and the patterns' hours need not be stepped through.
-        while at < end and any(aspect == STATE for _, aspect in engine.facts):
+        while at < end and _is_abnormal(engine):
             year = (at - START) // YEAR
-            until = min(engine.next_change() or end, end, START + (year + 1) * YEAR)
-            for column, system in enumerate(systems):
-                if any(aspect == STATE for _, aspect in system.facts):
-                    totals[year, column] += system.ens_per_h(system.assess()) * (until - at) / HOUR
-            engine.advance(at := until)
+            for interval in intervals(engine, at, min(end, START + (year + 1) * YEAR), UNLIMITED):
+                for column, system in enumerate(systems):
+                    if _is_abnormal(system):
+                        rate = system.accumulation_rates(system.assess()).get(ENS, 0.0)
+                        totals[year, column] += rate * (interval.end - interval.start) / HOUR
+            engine.advance(at := interval.end)
         engine.advance(at := end)
         for event in events:
             engine.apply(event)
     return totals
+
+
+def _is_abnormal(engine: Engine) -> bool:
+    return any(aspect == STATE for _, aspect in engine.facts)
 
 
 def _spread(yearly: Array) -> dict[str, float]:
@@ -130,14 +137,14 @@ def _notes(model: CoupledModel, years: int, systems: dict[str, dict[str, Any]]) 
     unseen = [
         f"{name}: no year had a loss, which is no proof of none. With 95 % confidence, fewer than "
         f"{min(1, 3 / years):.2%} of years have one; simulate more years."
-        for name, figures in systems.items()
-        if not figures["with"]["worst"]
+        for name, metrics in systems.items()
+        if not metrics["with"]["worst"]
     ]
     return NOTES + assumed + unseen
 
 
 def _rounded(value: float) -> str:
-    return figure(float(f"{value:.3g}"))
+    return format_number(float(f"{value:.3g}"))
 
 
 def _table(name: str, years: int, systems: dict[str, dict[str, Any]]) -> Table:
@@ -146,10 +153,10 @@ def _table(name: str, years: int, systems: dict[str, dict[str, Any]]) -> Table:
     rows = [
         ["system", "unit", "", "mean", "± standard error", "median year", "one year in ten", "worst year"]
     ]
-    for system, figures in systems.items():
+    for system, metrics in systems.items():
         for case, label in labels.items():
-            lead = [system, figures["unit"]] if case == "with" else ["", ""]
-            rows.append([*lead, label, *(_rounded(figures[case][c]) for c in columns)])
+            lead = [system, metrics["unit"]] if case == "with" else ["", ""]
+            rows.append([*lead, label, *(_rounded(metrics[case][c]) for c in columns)])
     return Table(f"{name}: not supplied in a year, over {years:,} years", rows, "<<<>>>>>")
 
 
@@ -157,7 +164,7 @@ def _draw(twin: str, yearly: Array, systems: dict[str, dict[str, Any]], picture:
     across = math.ceil(math.sqrt(len(systems)))
     worse_years = 100 * np.arange(len(yearly), 0, -1) / len(yearly)
     picture.suptitle(f"{twin}: how bad a year gets, over {len(yearly):,} years")
-    for column, (name, figures) in enumerate(systems.items()):
+    for column, (name, metrics) in enumerate(systems.items()):
         axes = picture.add_subplot(math.ceil(len(systems) / across), across, column + 1)
         axes.set_title(name)
         if not yearly[:, :, column].any():
@@ -165,11 +172,11 @@ def _draw(twin: str, yearly: Array, systems: dict[str, dict[str, Any]], picture:
             axes.set(xticks=[], yticks=[])
             continue
         for number, (case, style) in enumerate(zip(CASES, ("-", "--"), strict=True)):
-            label = f"{case} dependencies: mean {_rounded(figures[case]['mean'])}"
+            label = f"{case} dependencies: mean {_rounded(metrics[case]['mean'])}"
             axes.step(np.sort(yearly[:, number, column]), worse_years, style, label=label)
         # The rare years are the ones that dependencies make worse.
-        axes.set(xlabel=f"not supplied ({figures['unit']})", ylabel="years at least as bad (%)", yscale="log")
-        axes.xaxis.set_major_formatter(lambda value, _: figure(value))
+        axes.set(xlabel=f"not supplied ({metrics['unit']})", ylabel="years at least as bad (%)", yscale="log")
+        axes.xaxis.set_major_formatter(lambda value, _: format_number(value))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.locator_params("x", nbins=5)
         axes.grid(alpha=0.3)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 from engines.cyber_power import variants
 from engines.cyber_power.engine import CyberPowerEngine
 from engines.cyber_power.variants import SCENARIOS, TOPOLOGIES, WIRINGS
-from services.figures import figure
 from services.studies.importance import BLUE, GREY, ORANGE, importance_outcome, short
 from services.studies.running import Outcome, Run, Table
 from services.studies.switch_links import optimize
+from services.support.formatting import format_number
 from twin_models import InputError
-from twin_models.cyber_power import MOST_COMPONENTS, CyberPowerModel
+from twin_models.cyber_power import MAX_COMPONENTS, CyberPowerModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ Case = dict[str, Any]
 SHOWN = {"lolp": "lolp", "lole": "lole (h/yr)", "eens": "eens (kWh/yr)"}
 PLOTTED = {"lole": "Loss of load expectation (h/yr)", "eens": "Expected energy not supplied (kWh/yr)"}
 WIRING_COLOURS = ("#c3d5e8", "#86abd1", BLUE, "#1c3a5b")
-MOST_SWITCHES = 60
+MAX_SWITCHES = 60
 
 
 def scenarios(model: CyberPowerModel, run: Run) -> Outcome:
@@ -55,11 +55,11 @@ def scenarios(model: CyberPowerModel, run: Run) -> Outcome:
 
 def topologies(model: CyberPowerModel, run: Run) -> Outcome:
     """Each way of linking the switches, with each way of wiring the EMUs to them."""
-    if not 2 <= (count := len(variants.nodes_of(model, "switch"))) <= MOST_SWITCHES:
-        raise InputError(f"{model.name}: topologies takes 2 to {MOST_SWITCHES} switches, and it has {count}")
-    if count * len(variants.nodes_of(model, "emu")) > MOST_COMPONENTS:
+    if not 2 <= (count := len(variants.nodes_of(model, "switch"))) <= MAX_SWITCHES:
+        raise InputError(f"{model.name}: topologies takes 2 to {MAX_SWITCHES} switches, and it has {count}")
+    if count * len(variants.nodes_of(model, "emu")) > MAX_COMPONENTS:
         raise InputError(
-            f"{model.name}: each EMU on all switches passes the limit of {MOST_COMPONENTS:,} links"
+            f"{model.name}: each EMU on all switches passes the limit of {MAX_COMPONENTS:,} links"
         )
     kinds = list(itertools.product(TOPOLOGIES, WIRINGS))
     models = [
@@ -124,9 +124,10 @@ def _assess(model: CyberPowerModel) -> Case:
 
 def _cells(case: Case) -> list[str]:
     bounds = {
-        name: f" ({figure(low)} to {figure(high)})" for name, (low, high) in case.get("bounds", {}).items()
+        name: f" ({format_number(low)} to {format_number(high)})"
+        for name, (low, high) in case.get("bounds", {}).items()
     }
-    return [figure(case["metrics"][name]) + bounds.get(name, "") for name in SHOWN]
+    return [format_number(case["metrics"][name]) + bounds.get(name, "") for name in SHOWN]
 
 
 def _notes(cases: Iterable[Case]) -> list[str]:

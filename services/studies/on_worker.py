@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import get_worker
 
-from services.errors import ServiceError
+from services.support.errors import ServiceError
 
 _COMPUTING_FOLDERS = ("twin_models", "engines", "simulators", "services/studies")
 # A worker may have several threads, but the forks of an engine share one solver.

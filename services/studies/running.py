@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from rich.console import Console
 from rich.progress import Progress
 
-from services.errors import ServiceError
-from services.processes import usable_cores
+from services.runtime.processes import usable_cores
+from services.support.errors import ServiceError
 from twin_models.errors import InputError
 from twin_models.extras import require_extra
 

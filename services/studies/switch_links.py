@@ -10,9 +10,9 @@ import numpy as np
 from engines.cyber_power.designs import Design, Designs
 from engines.cyber_power.engine import CyberPowerEngine
 from engines.cyber_power.search import ALGORITHMS, RESTARTS, polish
-from services.figures import figure
 from services.studies.importance import BLUE, ORANGE
 from services.studies.running import Outcome, Run, Table, Tell
+from services.support.formatting import format_number
 from twin_models.cyber_power import CyberPowerModel
 from twin_models.errors import InputError, choices, quoted, suggestion
 
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_ITERATIONS = 1000
-MOST_TRIALS = 100_000
+MAX_ITERATIONS = 1000
+MAX_TRIALS = 100_000
 
 
 def optimize(
@@ -36,9 +36,9 @@ def optimize(
     if algorithm not in ALGORITHMS:
         hint = suggestion(algorithm, ALGORITHMS)
         raise InputError(f"--algorithm is {quoted(algorithm)}; give {choices(ALGORITHMS)}{hint}")
-    if iterations > MOST_ITERATIONS or population * iterations > MOST_TRIALS:
+    if iterations > MAX_ITERATIONS or population * iterations > MAX_TRIALS:
         raise InputError(
-            f"give at most {MOST_ITERATIONS:,} --iterations, and at most {MOST_TRIALS:,} times --population"
+            f"give at most {MAX_ITERATIONS:,} --iterations, and at most {MAX_TRIALS:,} times --population"
         )
     search = functools.partial(_search, model, run.seed, algorithm, population, iterations, local_search)
     return run.single(algorithm, search)
@@ -93,9 +93,12 @@ def _search(
         [f"objective after the {algorithm} search", f"{history[-1]:.7f}"],
         *([["objective after the local search", f"{objective:.7f}"]] if polished else []),
         ["branches", f"{len(design)} of {len(designs.branches)}"],
-        ["eens (kWh/yr)", figure(after.metrics["eens"]) + _range(after.bounds.get("eens"))],
-        ["eens as modelled (kWh/yr)", figure(before.metrics["eens"]) + _range(before.bounds.get("eens"))],
-        ["eens with the switches in a chain (kWh/yr)", figure(designs.eens_ref)],
+        ["eens (kWh/yr)", format_number(after.metrics["eens"]) + _range(after.bounds.get("eens"))],
+        [
+            "eens as modelled (kWh/yr)",
+            format_number(before.metrics["eens"]) + _range(before.bounds.get("eens")),
+        ],
+        ["eens with the switches in a chain (kWh/yr)", format_number(designs.eens_ref)],
         ["designs assessed", f"{designs.assessed:,}"],
         ["links", ", ".join(links)],
     ]
@@ -115,7 +118,7 @@ def _search(
 
 
 def _range(bounds: tuple[float, float] | None) -> str:
-    return f" ({figure(bounds[0])} to {figure(bounds[1])})" if bounds else ""
+    return f" ({format_number(bounds[0])} to {format_number(bounds[1])})" if bounds else ""
 
 
 def _draw(name: str, data: dict[str, Any], switches: list[str], design: Design, picture: "Figure") -> None:

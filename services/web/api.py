@@ -8,15 +8,15 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import JSONResponse
 
+from services.app.service import Service
 from services.runtime.twin import Twin
-from services.service import Service
 from services.storage import history, journal
 from services.storage.retention import kept_from
 from services.web.drawing import drawing
 from twin_models.errors import InputError, quoted, suggestion
-from twin_models.times import SECOND, format_instant, parse_instant
+from twin_models.times import END, SECOND, format_instant, parse_instant
 
-MOST_ROWS = 10_000
+MAX_ROWS = 10_000
 TIME = "ISO 8601 or epoch time"
 
 From = Annotated[str | None, Query(alias="from", description=f"{TIME}; by default the beginning")]
@@ -42,7 +42,7 @@ def api_routes(service: Service) -> APIRouter:
         return parse_instant(spelt, service.settings.zone)
 
     def span(start: str | None, end: str | None) -> tuple[int, int]:
-        first, last = instant(start) if start else 0, instant(end) if end else journal.END
+        first, last = instant(start) if start else 0, instant(end) if end else END
         if first > last:
             raise InputError("from is after to")
         return first, last
@@ -60,7 +60,7 @@ def api_routes(service: Service) -> APIRouter:
 
     @router.get("/twins/{twin}/description")
     def describe_twin(twin: str) -> dict[str, Any]:
-        """What each figure means, and its value in the normal state."""
+        """What each metric means, and its value in the normal state."""
         found = find(twin)
         return {
             "metrics": [dataclasses.asdict(metric) for metric in found.metrics],
@@ -77,12 +77,12 @@ def api_routes(service: Service) -> APIRouter:
 
     @router.get("/twins/{twin}/history")
     def get_history(
-        twin: str, start: From = None, to: To = None, limit: Annotated[int, Query(ge=2, le=MOST_ROWS)] = 2000
+        twin: str, start: From = None, to: To = None, limit: Annotated[int, Query(ge=2, le=MAX_ROWS)] = 2000
     ) -> JSONResponse:
         """The metrics over a range, oldest first. Past `limit` rows, each interval gives its worst values."""
         found = find(twin)
         first, last = span(start, to)
-        found.store()
+        service.scheduler.wait_until_stored(found)
         with service.database.read() as connection:
             kept = kept_from(connection, twin)
             rows, width = history.series(connection, twin, first, last, found.metrics, limit)
@@ -104,7 +104,7 @@ def api_routes(service: Service) -> APIRouter:
         twin: str,
         start: From = None,
         to: To = None,
-        limit: Annotated[int, Query(ge=1, le=MOST_ROWS)] = 200,
+        limit: Annotated[int, Query(ge=1, le=MAX_ROWS)] = 200,
         readings: bool = True,
     ) -> JSONResponse:
         """The events over a range, newest first. `more` says that older ones were left out."""

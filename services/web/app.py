@@ -10,9 +10,9 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from services.access import Gate
-from services.errors import ServiceError
-from services.service import Service
+from services.app.access import Gate
+from services.app.service import Service
+from services.support.errors import ServiceError
 from services.web.api import api_routes
 from services.web.control import control_routes
 from services.web.guard import caller_of, guard

@@ -5,17 +5,17 @@ from typing import Annotated, Any
 import pydantic
 from fastapi import Depends, HTTPException, Request
 
-from services.telemetry.payloads import payload_text
+from services.sources.payloads import payload_text
 from twin_models.event_files import decode_json
-from twin_models.mqtt import MOST_PAYLOAD_BYTES
+from twin_models.wire.mqtt import MAX_PAYLOAD_BYTES
 
 
 async def _json_body(request: Request) -> Any:
     body = bytearray()
     async for part in request.stream():
         body += part
-        if len(body) > MOST_PAYLOAD_BYTES:
-            raise HTTPException(413, f"the body is larger than the limit of {MOST_PAYLOAD_BYTES:,} bytes")
+        if len(body) > MAX_PAYLOAD_BYTES:
+            raise HTTPException(413, f"the body is larger than the limit of {MAX_PAYLOAD_BYTES:,} bytes")
     return decode_json(payload_text(body)) if body.strip() else {}
 
 

@@ -6,6 +6,7 @@ import json
 import threading
 import time
 from collections.abc import AsyncIterator, Iterator
+from functools import partial
 from typing import Annotated
 
 import pydantic
@@ -13,23 +14,23 @@ from fastapi import APIRouter, Depends, HTTPException, Query
 from fastapi.responses import JSONResponse, Response, StreamingResponse
 from pydantic import ConfigDict, Field
 
-from services.access import Caller
-from services.advice.pacing import TOO_MANY
-from services.advice.risks import order_of_repairs
-from services.advice.whatif import encoded_answer
-from services.service import Service
+from services.app.access import Caller
+from services.app.service import Service
+from services.runtime.rankings import order_of_repairs
+from services.runtime.rate_limit import TOO_MANY
+from services.runtime.whatif import encoded_answer
 from services.web.api import find_twin
 from services.web.bodies import Body, documented
 from services.web.guard import operator_of
-from twin_models.coupled import MOST_CREWS
+from twin_models.coupled import MAX_CREWS
 from twin_models.errors import InputError
-from twin_models.questions import Question, parse_question
 from twin_models.schema import STRICT, Id
 from twin_models.times import SECOND, parse_instant
 from twin_models.validation import checked
+from twin_models.whatif import WhatIfRequest, parse_whatif
 
 RISKS_WAIT_S = 2
-MOST_QUESTIONS_AT_ONCE = 8
+MAX_REQUESTS_AT_ONCE = 8
 LONGEST_SHELF_S = 7 * 86400
 STREAM_EVERY_S = 0.2
 STREAM_AT_LEAST_EVERY_S = 1
@@ -52,11 +53,11 @@ class Shelving(Action):
 
 def control_routes(service: Service, closing: threading.Event) -> APIRouter:
     router = APIRouter(prefix="/api/v1")
-    asking = threading.Semaphore(MOST_QUESTIONS_AT_ONCE)
+    asking = threading.Semaphore(MAX_REQUESTS_AT_ONCE)
 
     @contextlib.contextmanager
-    def a_question() -> Iterator[None]:
-        if not service.question_rate.allows_another():
+    def rate_limited() -> Iterator[None]:
+        if not service.whatif_rate.allows_another():
             raise HTTPException(429, TOO_MANY, {"Retry-After": "1"})
         if not asking.acquire(blocking=False):
             raise HTTPException(429, "too many questions at once", {"Retry-After": "1"})
@@ -74,12 +75,15 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
                 return JSONResponse(service.twins[alert["twin"]].act_on_alert(alert["id"], action, until, by))
         raise HTTPException(404, "no open alert has this id")
 
-    @router.post("/twins/{twin}/whatif", openapi_extra=documented(Question))
+    @router.post("/twins/{twin}/whatif", openapi_extra=documented(WhatIfRequest))
     def whatif(twin: str, body: Body) -> Response:
         """Tries changes on a copy of the twin, which itself stays as it is."""
-        found, question = find_twin(service, twin), parse_question(body)
-        with a_question():
-            return Response(found.ask(encoded_answer, question), media_type="application/json")
+        found, request = find_twin(service, twin), parse_whatif(body)
+        with rate_limited():
+            return Response(
+                service.scheduler.read(found, partial(encoded_answer, request=request)),
+                media_type="application/json",
+            )
 
     @router.get("/twins/{twin}/risks")
     def risks(twin: str) -> JSONResponse:
@@ -88,12 +92,12 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
 
     @router.get("/twins/{twin}/repair-order")
     def repair_order(
-        twin: str, crews: Annotated[int | None, Query(ge=1, le=MOST_CREWS)] = None
+        twin: str, crews: Annotated[int | None, Query(ge=1, le=MAX_CREWS)] = None
     ) -> JSONResponse:
         """The order of repairs that loses least with this many crews, beside first come, first served."""
         found = find_twin(service, twin)
-        with a_question():
-            seq, order = found.ask(order_of_repairs, crews)
+        with rate_limited():
+            seq, order = service.scheduler.read(found, partial(order_of_repairs, crews=crews))
         if order is None:
             raise HTTPException(404, "only a coupled twin plans an order of repairs; see /risks")
         return JSONResponse({"twin": twin, "seq": seq, **order})

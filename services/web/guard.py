@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.responses import JSONResponse
 
-from services.access import SESSION_S, Caller, Gate
+from services.app.access import SESSION_S, Caller, Gate
 from services.web.bodies import Body
 
 HEADERS = {
@@ -20,7 +20,7 @@ HEADERS = {
     "Cache-Control": "no-cache",
 }
 SESSION_ROUTE = "/api/v1/session"
-# They hold no figures.
+# They hold no metrics.
 OPEN_ROUTES = ("/", "/healthz", "/readyz", SESSION_ROUTE)
 OPEN_FOLDERS = ("/console/", "/plotly/")
 

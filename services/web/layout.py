@@ -14,9 +14,9 @@ import numpy as np
 from engines.diagram import Diagram
 
 LONGEST_LATERAL = 4
-MOST_NODES_RELAXED = 500
+MAX_NODES_RELAXED = 500
 PARTED_BY = 1.5
-MOST_PARTED = 100
+MAX_PARTED = 100
 # With more loops than this for each node, a tree would be more chords than branches.
 MESHED_ABOVE = 0.1
 
@@ -41,7 +41,7 @@ def lay_out(diagram: Diagram) -> Layout:
         return Layout(_by_coordinates(diagram, given, neighbours), {})
     roots, parents = _spanning_forest(diagram)
     loops = sum(not link.spare for link in diagram.links) - len(parents)
-    if loops > MESHED_ABOVE * len(diagram.nodes) and len(diagram.nodes) <= MOST_NODES_RELAXED:
+    if loops > MESHED_ABOVE * len(diagram.nodes) and len(diagram.nodes) <= MAX_NODES_RELAXED:
         return Layout(_relaxed(diagram), {})
     tied = {end for link in diagram.links if link.spare for end in (link.start, link.end)}
     return Layout(_OneLine(roots, parents, tied).places, parents)
@@ -68,14 +68,14 @@ def _by_coordinates(diagram: Diagram, given: Places, neighbours: Neighbours) -> 
         if earlier := on_spot.setdefault(spot, []):
             around = [places[n] for n in (*earlier, *neighbours[earlier[0]]) if n in places]
             places[name] = _beside(places[name], around, PARTED_BY * math.sqrt(len(earlier)))
-        if len(earlier) < MOST_PARTED:
+        if len(earlier) < MAX_PARTED:
             earlier.append(name)
     waiting = deque(places)
     while waiting:
         name = waiting.popleft()
         for other in neighbours[name]:
             if other not in places:
-                around = [places[n] for n in neighbours[name][:MOST_PARTED] if n in places]
+                around = [places[n] for n in neighbours[name][:MAX_PARTED] if n in places]
                 places[other] = _beside(places[name], around, 0.7)
                 waiting.append(other)
     left, bottom = min(x for x, _ in places.values()), max(y for _, y in places.values())

@@ -1,11 +1,11 @@
-"""The twins' figures and the service's health as Prometheus gauges, read at each scrape."""
+"""The twins' metrics and the service's health as Prometheus gauges, read at each scrape."""
 
 from collections.abc import Iterator
 
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from services.service import Service
+from services.app.service import Service
 
 
 class Gauges(Collector):
@@ -30,7 +30,7 @@ class Gauges(Collector):
             )
         twice = {name for rival in self._service.claims.rivals() for name in rival.twins}
         yield GaugeMetricFamily("reltwin_twins_claimed_twice", "Twins that others serve too", len(twice))
-        figures = GaugeMetricFamily("reltwin_metric", "A twin's figure", labels=["twin", "kind", "metric"])
+        metrics = GaugeMetricFamily("reltwin_metric", "A twin's figure", labels=["twin", "kind", "metric"])
         seq = GaugeMetricFamily("reltwin_seq", "Events in a twin's figures", labels=["twin"])
         late = GaugeMetricFamily(
             "reltwin_late_events", "Events older than the lateness window", labels=["twin"]
@@ -45,5 +45,5 @@ class Gauges(Collector):
             late.add_metric([name], report["late"])
             if report["status"] != "failed":
                 for metric, value in report["metrics"].items():
-                    figures.add_metric([name, report["kind"], metric], value)
-        yield from (figures, current, seq, late)
+                    metrics.add_metric([name, report["kind"], metric], value)
+        yield from (metrics, current, seq, late)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import uvicorn
 from fastapi import FastAPI
 
-from services.errors import ServiceError
-from services.settings import Settings
-from services.tls import load_certificate
+from services.app.settings import Settings
+from services.support.errors import ServiceError
+from services.support.tls import load_certificate
 from services.web.guard import is_loopback
 from twin_models.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Any
 
 MARGIN, TITLE, GAP = 1.5, 0.7, 0.4
 SCREEN_ASPECT = 1.6
-MOST_GROWTH = 2
+MAX_GROWTH = 2
 
 Nodes = list[dict[str, Any]]
 Size = tuple[float, float]
@@ -32,7 +32,7 @@ def side_by_side(parts: dict[str, Nodes], rigid: Container[str]) -> list[dict[st
             frames.append({"name": name, "x": left, "y": top, "width": width, "height": height})
             room = (width - 2 * MARGIN, height - MARGIN - TITLE)
             taken = (sizes[name][0] - 2 * MARGIN, sizes[name][1] - MARGIN - TITLE)
-            growth = min([MOST_GROWTH, *(a / b for a, b in zip(room, taken, strict=True) if b > 0.01)])
+            growth = min([MAX_GROWTH, *(a / b for a, b in zip(room, taken, strict=True) if b > 0.01)])
             _centre(parts[name], left + width / 2, top + (height + TITLE) / 2, 1 if name in rigid else growth)
             top += height + GAP
         left += width + GAP
@@ -52,10 +52,10 @@ def _height(column: list[str], sizes: dict[str, Size]) -> float:
     return sum(sizes[name][1] + GAP for name in column) - GAP
 
 
-def _columns(sizes: dict[str, Size], most_height: float) -> list[list[str]]:
+def _columns(sizes: dict[str, Size], max_height: float) -> list[list[str]]:
     columns: list[list[str]] = []
     for name in sizes:
-        if columns and _height([*columns[-1], name], sizes) <= most_height:
+        if columns and _height([*columns[-1], name], sizes) <= max_height:
             columns[-1].append(name)
         else:
             columns.append([name])

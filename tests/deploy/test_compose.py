@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 import typer.main
 import yaml
 
+from services.app.settings import load_settings
 from services.cli.commands import app
 from services.grafana.panels import DATA_SOURCE
-from services.settings import load_settings
 from tests.support.servers import ROOT
 from twin_models.loading import bundled_models
 

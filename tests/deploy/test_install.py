@@ -11,8 +11,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from services.app.settings import load_settings
 from services.cli.commands import main
-from services.settings import load_settings
 from tests.support.manual import parsed
 from tests.support.servers import RELTWIN, ROOT, environment, program, reltwin
 from twin_models.extras import install_command

@@ -1,16 +1,22 @@
 """What every kind promises, tried on every bundled model."""
 
 import functools
+import itertools
 import json
 import math
 import random
 
 import pytest
 
-from engines import build_engine, risks
+from engines import build_engine
+from engines.analysis import contingencies
+from engines.capabilities import unmet_needs
+from engines.timeline import stepper
+from tests.support.twins import START
 from twin_models import InputError, load_model
 from twin_models.events import Event
 from twin_models.loading import bundled_models, schema_of
+from twin_models.times import HOUR
 
 pytestmark = pytest.mark.parametrize("name", bundled_models())
 
@@ -36,22 +42,22 @@ def random_events(engine, count, seed=1):
 def assert_same(engine, other):
     assert engine.assess().metrics == pytest.approx(other.assess().metrics, rel=1e-9)
     expected = other.points()
-    assert engine.points() == {name: pytest.approx(figures, rel=1e-9) for name, figures in expected.items()}
+    assert engine.points() == {name: pytest.approx(metrics, rel=1e-9) for name, metrics in expected.items()}
 
 
-def test_figures_are_declared_and_finite(name):
+def test_metrics_are_declared_and_finite(name):
     engine = normal(name).fork()
     for event in random_events(engine, 20):
         engine.apply(event)
         metrics = engine.assess().metrics
         assert metrics.keys() <= {metric.name for metric in engine.metrics}
         assert all(map(math.isfinite, metrics.values()))
-        for figures in engine.points().values():
-            assert figures.keys() <= {metric.name for metric in engine.point_metrics}
-            assert all(map(math.isfinite, figures.values()))
+        for values in engine.points().values():
+            assert values.keys() <= {metric.name for metric in engine.point_metrics}
+            assert all(map(math.isfinite, values.values()))
 
 
-def test_figures_follow_from_the_facts_alone_even_through_json(name):
+def test_metrics_follow_from_the_facts_alone_even_through_json(name):
     engine = normal(name).fork()
     for event in random_events(engine, 25):
         engine.apply(event)
@@ -126,9 +132,9 @@ def test_all_that_can_fail_has_a_likelihood(name):
 
 def test_the_rankings_give_the_plain_state_after_each_change(name):
     engine = normal(name).fork()
-    engine.apply(Event(risks.next_failures(engine, 1)[0]["component"], "down"))
+    engine.apply(Event(contingencies.next_failures(engine, 1)[0]["component"], "down"))
     facts = dict(engine.facts)
-    failures, repairs = risks.next_failures(engine, 5), risks.repairs(engine, 5)
+    failures, repairs = contingencies.next_failures(engine, 5), contingencies.repairs(engine, 5)
     assert engine.facts == facts
     assert [entry["risk"] for entry in failures] == sorted(
         (entry["risk"] for entry in failures), reverse=True
@@ -149,4 +155,52 @@ def test_the_model_and_its_engine_agree_on_what_can_fail_and_be_needed(name):
     model, engine = load_model(name), normal(name)
     if model.kind != "coupled":
         assert set(model.ids_that_can_fail()) == engine.likelihoods().keys()
-        assert engine.unmet(model.ids_that_can_be_needed()) == []
+        assert unmet_needs(engine, model.ids_that_can_be_needed()) == []
+
+
+def moved_through_a_day(engine, seed=3):
+    """Apply events at random times of a day, and yield what undoes each call."""
+    rng, now = random.Random(seed), START
+    yield engine.advance(now)
+    for event in random_events(engine, 8, seed):
+        until = now + rng.randrange(6 * HOUR)
+        for due in stepper.due_instants(engine.next_change, now + 1, until, 10_000):
+            yield engine.advance(due)
+        yield engine.advance(now := until)
+        yield engine.apply(event._replace(ts=now))
+        assert (engine.next_change() or math.inf) > now
+
+
+def test_time_can_be_taken_back_and_stored_like_any_other_change(name):
+    engine = normal(name).fork()
+    undos = list(moved_through_a_day(engine))
+    fresh = normal(name).fork()
+    fresh.restore((tuple(key), value) for key, value in json.loads(json.dumps(sorted(engine.facts.items()))))
+    assert_same(engine, fresh)
+    assert engine.next_change() == fresh.next_change()
+    for undo in reversed(undos):
+        engine.revert(undo)
+    assert engine.facts == {}
+    assert_same(engine, normal(name))
+
+
+def test_time_passes_in_a_fork_alone(name):
+    engine = normal(name).fork()
+    list(moved_through_a_day(engine))
+    before = dict(engine.facts), engine.assess(), engine.points(), engine.next_change()
+    stepper.accumulate(engine.fork(), START, START + 60 * HOUR, stepper.UNLIMITED)
+    assert (engine.facts, engine.assess(), engine.points(), engine.next_change()) == before
+
+
+def test_nothing_is_lost_or_regained_between_the_changes_that_an_engine_names(name):
+    engine = normal(name).fork()
+    engine.advance(START)
+    for event in random_events(engine, 6, seed=4):
+        engine.apply(event._replace(ts=START))
+    summed = [metric.name for metric in engine.accumulators]
+    for interval in itertools.islice(stepper.intervals(engine, START, START + 30 * HOUR, 10_000), 12):
+        later = engine.fork()
+        later.advance(interval.end - 1)
+        rates, later_rates = (each.accumulation_rates(each.assess()) for each in (engine, later))
+        assert [later_rates.get(n, 0) for n in summed] == pytest.approx([rates.get(n, 0) for n in summed])
+        assert engine.changes_with_time or later.facts == engine.facts

@@ -7,8 +7,8 @@ import subprocess
 import httpx
 import pytest
 
-from services.access import SESSION_S, Gate, Token
-from services.settings import load_settings
+from services.app.access import SESSION_S, Gate, Token
+from services.app.settings import load_settings
 from tests.support.power_networks import model_file
 from tests.support.servers import Mosquitto, Mqtt, Served, eventually, free_port, program, reltwin
 from tests.support.stub import stub

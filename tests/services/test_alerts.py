@@ -7,11 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.power_networks import feeders
+from engines import build_engine
+from engines.timeline.steps import Result
+from services.alerts.evaluator import RuleEvaluator
 from services.alerts.rules import Rule, rules_by_twin
-from services.alerts.watch import Watch
-from services.runtime.live_twin import LiveTwin
-from services.settings import load_settings
-from services.storage.history import Result
+from services.app.settings import load_settings
+from services.runtime.set_up import rule_targets
 from tests.support.power_networks import bundled_document, one_load
 from tests.support.twins import START, Bench, at
 from twin_models import InputError, load_model
@@ -34,7 +35,8 @@ def watching(tmp_path):
 
 def told(bench):
     return [
-        (n["rule"], n["state"], round((parse_instant(n["ts"]) - START) / SECOND)) for n in bench.notices()
+        (n["rule"], n["state"], round((parse_instant(n["ts"]) - START) / SECOND))
+        for n in bench.notifications()
     ]
 
 
@@ -52,7 +54,7 @@ def test_it_fires_and_clears_once_and_names_its_cause(watching):
     bench.send(at(50, "L1", "up"), at(60, "CB1", "closed"))
     assert told(bench) == [("outage", "firing", 10), ("outage", "resolved", 60)]
     assert (
-        bench.notices()[0]["summary"]
+        bench.notifications()[0]["summary"]
         == "Warning: one-load outage; unserved is 400 kW (above 0), after CB1 open"
     )
 
@@ -61,7 +63,7 @@ def test_between_the_threshold_and_clear_it_stays_as_it_is(watching):
     bench = watching({"name": "high", "point": "LP1", "metric": "demand", "above": 600, "clear": 550})
     bench.send(*(at(second, "LP1", kw) for second, kw in enumerate([590, 610, 560, 620, 550, 590])))
     assert told(bench) == [("high", "firing", 1), ("high", "resolved", 4)]
-    assert [notice["value"] for notice in bench.notices()] == [610, 550]
+    assert [notification["value"] for notification in bench.notifications()] == [610, 550]
 
 
 def test_a_delay_runs_in_event_time_with_or_without_a_further_event(watching):
@@ -89,7 +91,7 @@ def test_a_late_event_changes_an_alert_only_by_its_outcome(watching):
     bench.send(at(50, "CB1", "open"))
     assert told(bench) == []
     bench.send(at(70, "L1", "down"))
-    assert [(n["state"], n["cause"][0]["component"]) for n in bench.notices()] == [("firing", "L1")]
+    assert [(n["state"], n["cause"][0]["component"]) for n in bench.notifications()] == [("firing", "L1")]
 
 
 def test_the_life_cycle(watching):
@@ -136,7 +138,7 @@ def test_across_restarts_each_notice_is_given_once(watching):
     for _ in range(3):
         bench.restart()
     assert told(bench) == [("outage", "firing", 0)]
-    assert bench.notices()[0]["cause"][0]["component"] == "CB1"
+    assert bench.notifications()[0]["cause"][0]["component"] == "CB1"
     bench.store(at(30, "CB1", "closed"))
     for _ in range(3):
         bench.restart()
@@ -161,8 +163,8 @@ def test_one_fault_that_darkens_hundreds_of_points_is_one_notice(watching, rules
     bench = watching(*rules, model=document)
     bench.send(at(0, "G", "down"))
     bench.let_time_pass(3600)
-    [notice] = bench.notices()
-    assert notice["point_count"] == (660 if rules else 0)
+    [notification] = bench.notifications()
+    assert notification["point_count"] == (660 if rules else 0)
 
 
 def test_the_defaults_also_tell_of_what_darkens_nobody(watching):
@@ -187,7 +189,7 @@ def test_the_defaults_also_tell_of_what_darkens_nobody(watching):
 )
 def test_a_rule_that_cannot_work_stops_start_up(tmp_path, rule, words):
     (tmp_path / "c.yaml").write_text(f"alerts:\n  - {{name: a, {rule}}}\n")
-    twins = {"rbts-bus2": LiveTwin(load_model("rbts-bus2")).watchable()}
+    twins = {"rbts-bus2": rule_targets(build_engine(load_model("rbts-bus2")))}
     with pytest.raises(InputError) as caught:
         rules_by_twin(load_settings(tmp_path / "c.yaml", {}).alerts, twins)
     assert words in str(caught.value)
@@ -201,17 +203,19 @@ def test_results_seen_together_move_alerts_as_they_do_one_by_one(rng):
         Rule(name="low", metric="y", below=3, for_s=rng.choice([0, 4]), unless=("high",)),
         Rule(name="sum", metric="ens", above=rng.choice([20, 10**6])),
     ][: rng.choice([2, 3])]
-    results, causes, figures = [], {}, {"x": 5, "y": 5, "ens": 0}
+    results, causes, metrics = [], {}, {"x": 5, "y": 5, "ens": 0}
     for second in range(1, 150):
-        figures = figures | {n: min(9, max(0, figures[n] + rng.choice([-1, 0, 0, 1]))) for n in "xy"}
-        known = {name: value for name, value in figures.items() if name == "ens" or rng.random() > 0.03}
-        rates = {"ens": 3600} if figures["x"] > 5 else {}
+        metrics = metrics | {n: min(9, max(0, metrics[n] + rng.choice([-1, 0, 0, 1]))) for n in "xy"}
+        known = {name: value for name, value in metrics.items() if name == "ens" or rng.random() > 0.03}
+        rates = {"ens": 3600} if metrics["x"] > 5 else {}
         results.append(Result(START + second * SECOND, rates, known, {}))
         causes[results[-1].stamp] = [at(second, f"c{second}", "down" if rng.random() < 0.1 else 1)]
-        figures["ens"] += bool(rates)
-    together, singly = (Watch("t", rules, dict.fromkeys(rules, ""), [], count(1).__next__) for _ in range(2))
+        metrics["ens"] += bool(rates)
+    together, singly = (RuleEvaluator("t", [], count(1).__next__) for _ in range(2))
+    for evaluator in (together, singly):
+        evaluator.set_rules(rules, [], [])
     for first in range(0, len(results), 30):
         together.see(results[first : first + 30], causes)
         for result in results[first : first + 30]:
             singly.see([result], causes)
-        assert (together.alerts, together.notices) == (singly.alerts, singly.notices)
+        assert (together.alerts, together.notifications) == (singly.alerts, singly.notifications)

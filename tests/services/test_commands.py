@@ -9,8 +9,8 @@ import sys
 import httpx
 import pytest
 
-from services.figures import figure
-from services.settings import load_settings
+from services.app.settings import load_settings
+from services.support.formatting import format_number
 from tests.support.servers import RELTWIN, ROOT, environment, eventually, reltwin
 from twin_models import InputError
 
@@ -119,7 +119,7 @@ def test_a_flag_wins_over_a_variable_which_wins_over_the_file(tmp_path, monkeypa
 
 
 def test_a_probability_is_never_rounded_up_to_one():
-    assert [figure(x) for x in (0.99999996123, 1.0, 37745.679, 1234567.8)] == [
+    assert [format_number(x) for x in (0.99999996123, 1.0, 37745.679, 1234567.8)] == [
         "0.9999999612",
         "1",
         "37,745.7",

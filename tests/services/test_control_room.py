@@ -176,8 +176,8 @@ def test_notices_reach_every_receiver_once_though_one_hangs_and_the_service_is_k
 
         with Served(tmp_path / "s", "--config", tmp_path / "c.yaml", "--broker", mosquitto.url) as served:
             mqtt.send("rbts-bus2/telemetry/CB1", "open")
-            notice = mqtt.next()
-            assert (notice["state"], notice["metric"], notice["cause"][0]["component"]) == (
+            notification = mqtt.next()
+            assert (notification["state"], notification["metric"], notification["cause"][0]["component"]) == (
                 "firing",
                 "reliability",
                 "CB1",

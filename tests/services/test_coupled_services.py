@@ -6,12 +6,11 @@ import re
 import pytest
 
 from engines.protocol import check_event
-from services.advice import whatif
+from engines.timeline.steps import Change
 from services.cli.narrator import Narrator
 from services.report.content import Request, compile_report
 from services.report.past import Past
-from services.runtime import snapshots
-from services.runtime.steps import Change
+from services.runtime import snapshots, whatif
 from services.studies.coupled import monte_carlo
 from services.studies.running import Run
 from simulators import Pace, build_field
@@ -20,10 +19,10 @@ from tests.support.servers import reltwin
 from tests.support.twins import START, Bench, at
 from twin_models import InputError, load_model
 from twin_models.event_files import write_events
-from twin_models.questions import Question
+from twin_models.files.writing import write_model
 from twin_models.scenarios import load_scenario
 from twin_models.times import HOUR, SECOND
-from twin_models.writing import write_model
+from twin_models.whatif import WhatIfRequest
 
 DEPENDENCIES = [("b/L1", ["a/LP1"], 2), ("c/L1", ["b/LP1"], 1)]
 OUTAGE = [at(0, "a/CB1", "open"), at(5 * 3600, "a/CB1", "closed")]
@@ -73,7 +72,7 @@ def test_the_countdown_raises_an_alert_before_the_backup_ends(tmp_path):
     bench.send(OUTAGE[0])
     bench.let_time_pass(5500)
     bench.send(at(6000, "a/CB1", "closed"))
-    assert [(n["state"], n["ts"][11:19]) for n in bench.notices()] == [
+    assert [(n["state"], n["ts"][11:19]) for n in bench.notifications()] == [
         ("firing", "01:30:00"),
         ("resolved", "01:40:00"),
     ]
@@ -94,14 +93,14 @@ def test_a_storm_raises_a_default_alert_before_anything_fails(tmp_path, name):
     bench = Bench(tmp_path, load_model(name))
     bench.send(at(0, "hazard", 30)._replace(quantity="all"))
     bench.let_time_pass(11)
-    assert {notice["severity"] for notice in bench.notices()} == {"warning"}
+    assert {notification["severity"] for notification in bench.notifications()} == {"warning"}
     bench.send(at(20, "hazard", 1)._replace(quantity="all"))
     assert {alert["state"] for alert in bench.twin.view.alerts} == {"resolved"}
     bench.close()
 
 
 def test_a_what_if_gives_the_end_state_the_stages_and_the_cost_in_each_system(bench):
-    answer = whatif.answer(bench.twin, Question(open=["a/CB1"], for_h=5))
+    answer = whatif.answer(bench.twin, WhatIfRequest(open=["a/CB1"], for_h=5))
     assert (answer["cost"], answer["after"]["knocked_out"]) == (pytest.approx(ENS), ["b/L1", "c/L1"])
     stages = [(stage["label"][:9], stage["points_off"]) for stage in answer["stages"]]
     assert stages == [
@@ -162,13 +161,13 @@ def test_monte_carlo_gives_what_can_be_worked_out_by_hand():
     model = type(town()).model_validate(model)
     systems = monte_carlo(model, Run(1, 1), years=60).data["systems"]
     failures = 8760 / (8760 / 20 + 4)
-    for figures, hours in [
+    for metrics, hours in [
         (systems["a"]["with"], 4),
         (systems["a"]["without"], 4),
         (systems["b"]["with"], 3),
     ]:
-        assert figures["mean"] == pytest.approx(failures * hours * 500, abs=3.5 * figures["standard_error"])
-        assert figures["standard_error"] < 0.06 * figures["mean"] < figures["one_year_in_ten"]
+        assert metrics["mean"] == pytest.approx(failures * hours * 500, abs=3.5 * metrics["standard_error"])
+        assert metrics["standard_error"] < 0.06 * metrics["mean"] < metrics["one_year_in_ten"]
     assert (systems["a"]["added"]["worst"], systems["b"]["without"]["worst"]) == (
         pytest.approx(0, abs=1e-6),
         0,
@@ -191,7 +190,7 @@ def test_the_demo_tells_the_storm_its_cascade_the_alert_the_advice_and_the_recov
         after = bench.send(*(check_event(bench.twin.normal_engine.components, e) for e in events))["metrics"]
         narrator.tell(bench.twin, [Change(events, before, after)])
         if moment.at_s == 1.5 * 3600:
-            narrator.advise({"current": True, "repair_order": bench.twin.fork()[0].repair_order()})
+            narrator.advise({"current": True, "repair_order": bench.twin.fork()[0].plan_repairs()})
     bench.close()
     story = (
         ">> A storm.*ALERT: grid.reliability-low.*CASCADE: [^\n]*hill-pump.*ALERT: supply-lost"

@@ -15,7 +15,7 @@ from tests.support.servers import ROOT, Mqtt, Served, eventually, reltwin
 from tests.support.stub import stub
 from twin_models import InputError, load_model
 from twin_models.loading import bundled_models
-from twin_models.mqtt import BrokerAddress
+from twin_models.wire.mqtt import BrokerAddress
 
 BOARDS = all_dashboards()
 

@@ -83,7 +83,7 @@ def test_the_file_stops_growing_at_its_limit(bench):
 
 
 def test_too_long_a_range_is_refused(bench, monkeypatch):
-    monkeypatch.setattr(history, "MOST_IN_A_RANGE", 5)
+    monkeypatch.setattr(history, "MAX_IN_A_RANGE", 5)
     feed(bench, range(6))
     with bench.database.read() as connection, pytest.raises(InputError, match="limit of 5 results"):
         history.series(connection, "one-load", 0, 2**62, bench.twin.metrics, 100)

@@ -116,9 +116,9 @@ def test_bad_messages_are_reported_and_stop_nothing(tmp_path, request, embedded)
             for _ in range(8):  # more than either broker keeps in flight by default
                 for suffix, payload, reason in BAD_MESSAGES:
                     mqtt.send(f"one-load/telemetry{suffix}", payload)
-                    notice = mqtt.next()
-                    assert reason in notice["reason"]
-                    assert notice["topic"] == f"reltwin/one-load/telemetry{suffix}"
+                    notification = mqtt.next()
+                    assert reason in notification["reason"]
+                    assert notification["topic"] == f"reltwin/one-load/telemetry{suffix}"
             mqtt.send("one-load/telemetry/LP1", "620.5")
             mqtt.send(
                 "one-load/telemetry",

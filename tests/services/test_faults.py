@@ -10,10 +10,10 @@ import httpx
 import pytest
 
 from engines.power.engine import PowerEngine
+from services.app.service import Service
+from services.app.settings import Settings
 from services.cli.serve import running
-from services.runtime import workers
-from services.service import Service
-from services.settings import Settings
+from services.runtime import live_twin, scheduler
 from tests.support.power_networks import model_file, one_load
 from tests.support.servers import Mosquitto, Mqtt, Served, eventually, gauge, reltwin
 from tests.support.stub import stub
@@ -117,7 +117,7 @@ def failing_on_l1(monkeypatch):
 def test_an_engine_that_raises_troubles_only_its_twin_and_recovers(
     tmp_path, mosquitto, failing_on_l1, monkeypatch
 ):
-    monkeypatch.setattr(workers, "RETRY_AFTER_S", 1)
+    monkeypatch.setattr(scheduler, "RETRY_AFTER_S", 1)
     models = [parse_model(one_load(name)) for name in ("faulty", "sound")]
     service = Service(Settings(broker=mosquitto.url, data=tmp_path / "data", http="127.0.0.1:0"), models)
     with running(service, any_port=False) as address, Mqtt(mosquitto.port) as mqtt:
@@ -159,7 +159,7 @@ def test_an_event_that_the_engine_keeps_failing_on_is_set_aside_and_shown(tmp_pa
 def test_a_twin_that_cannot_catch_up_does_not_stop_start_up(tmp_path, failing_on_l1, monkeypatch):
     bench = Bench(tmp_path, one_load("faulty"))
     bench.store(at(0, "L1", "down"))
-    monkeypatch.setattr(PowerEngine, "warm_up", lambda engine: None)
+    monkeypatch.setattr(live_twin, "warm_up", lambda engine: None)
     failing_on_l1.append(True)
     bench.restart()
     assert bench.twin.full_report()["status"] == "failed"

@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 
-from services.mqtt import claims
+from services.sources.mqtt import claims
 from tests.support.power_networks import one_load
 from tests.support.servers import Mqtt, Served, eventually, gauge, reltwin
 from tests.support.twins import trips

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from services.errors import NotWrittenError
-from services.influx.lines import result_lines, twin_lines
-from services.influx.writer import Writer
+from services.sinks.influx.lines import result_lines, twin_lines
+from services.sinks.influx.writer import Writer
 from services.storage import history
+from services.support.errors import NotWrittenError
 from tests.support.stub import stub
 
 
@@ -39,12 +39,12 @@ def test_a_line_that_a_real_server_refuses_costs_only_itself(influxdb):
 
 
 @given(st.dictionaries(st.text('ab, =":ü.null', min_size=1, max_size=6), st.floats() | st.integers(0, 9999)))
-def test_a_stored_result_gives_the_line_that_its_figures_give(figures):
+def test_a_stored_result_gives_the_line_that_its_figures_give(metrics):
     def numbers_respelt(lines):
         number = r"(?<!\\)=(-?\d[\d.e+-]*)"
         return [re.sub(number, lambda found: f"={float(found[1])}", line) for line in lines]
 
-    [(_, _, _, *stored)] = history.rows_of("t", [history.Result(7, {}, figures, {})])
+    [(_, _, _, *stored)] = history.rows_of("t", [history.Result(7, {}, metrics, {})])
     lines = result_lines("t", "power", 7, *stored)
-    assert numbers_respelt(lines) == numbers_respelt(twin_lines("t", "power", figures, 7))
-    assert bool(lines) == any(map(math.isfinite, figures.values()))
+    assert numbers_respelt(lines) == numbers_respelt(twin_lines("t", "power", metrics, 7))
+    assert bool(lines) == any(map(math.isfinite, metrics.values()))

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from services.runtime import live_twin, snapshots, timeline
+from engines.timeline import timeline
+from services.runtime import live_twin, snapshots
 from tests.support.power_brute_force import brute_force
 from tests.support.power_networks import one_load, random_network
 from tests.support.twins import START, Bench, at
@@ -145,7 +146,7 @@ def test_a_new_lateness_setting_does_not_rewrite_the_past(bench):
 
 
 def test_open_events_are_bounded(bench, monkeypatch):
-    monkeypatch.setattr(timeline, "MOST_OPEN_EVENTS", 5)
+    monkeypatch.setattr(timeline, "MAX_OPEN_EVENTS", 5)
     bench.send(*(at(second, "LP1", 500) for second in range(100, 120)))
     report = bench.send(at(0, "CB1", "open"))
     assert (report["late"], report["ens_at_ts"]) == (1, pytest.approx(500 * 5 / 3600))
@@ -207,15 +208,14 @@ def test_any_order_with_repeats_and_restarts_gives_the_brute_force_history(seed)
     for result, (metrics, expected_points) in zip(results, expected, strict=True):
         assert result.metrics == pytest.approx(metrics | {"ens": result.metrics["ens"]}, rel=1e-9)
         points |= written[result.stamp]
-        assert points == {name: pytest.approx(figures, rel=1e-9) for name, figures in expected_points.items()}
+        assert points == {name: pytest.approx(values, rel=1e-9) for name, values in expected_points.items()}
     running = expected[moment][0]["unserved"] / 7200
     assert past["metrics"] == pytest.approx(expected[moment][0] | {"ens": ens[moment] + running}, rel=1e-9)
     assert past["seq"] == moment + 1
 
 
 def test_results_whose_storing_was_put_off_end_as_those_stored_at_once(tmp_path, monkeypatch):
-    for limit in ("STREAM_GAP_S", "LONGEST_UNSTORED_S"):
-        monkeypatch.setattr(live_twin, limit, 1e12)
+    monkeypatch.setattr(live_twin, "LONGEST_UNSTORED_S", 1e12)
     rng = random.Random(1)
     events = [at(60 * n + rng.randrange(300), "LP1", 100 + n) for n in range(60)]
     events[::20] = [at(60 * n, "CB1", state) for n, state in ((0, "open"), (18, "closed"), (39, "open"))]
@@ -224,12 +224,11 @@ def test_results_whose_storing_was_put_off_end_as_those_stored_at_once(tmp_path,
     for number, event in enumerate(events):
         prompt.send(event)
         hurried.store(event)
-        hurried.twin.work(may_put_off_storing=True)
-        put_off += hurried.twin.has_unstored
-        assert hurried.notices() == prompt.notices()
+        put_off += hurried.twin.work(may_put_off_storing=True).has_unstored
+        assert hurried.notifications() == prompt.notifications()
         if number == 30:
             hurried.restart()  # as after a crash
-    hurried.twin.store()
+    hurried.twin.work()
     assert put_off > 50
     assert [r[:3] for r in sorted(hurried.results())] == [r[:3] for r in sorted(prompt.results())]
     prompt.close()

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from services.mqtt.client import BufferedClient, Publish
+from services.sources.mqtt.client import BufferedClient, Publish
 
 PINGRESP = b"\xd0\x00"
 

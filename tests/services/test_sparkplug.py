@@ -8,15 +8,16 @@ import subprocess
 import pytest
 
 from engines import build_engine
-from services.sparkplug.host import Host
-from services.telemetry.parcels import Message, Unpacker
-from services.telemetry.tags import TagMap
+from services.sources.decoding import Decoder, Message
+from services.sources.sparkplug.host import Host
+from services.sources.tags import TagMap
 from tests.support.power_networks import model_file, one_load
 from tests.support.servers import ROOT, Mqtt, Served, eventually, program, reltwin
 from tests.support.twins import START
-from twin_models import parse_model, sparkplug
-from twin_models.sparkplug import BOOLEAN, DOUBLE, INT64, STRING, Metric
+from twin_models import parse_model
 from twin_models.times import SECOND
+from twin_models.wire import sparkplug
+from twin_models.wire.sparkplug import BOOLEAN, DOUBLE, INT64, STRING, Metric
 
 COMPONENTS = {"one-load": build_engine(parse_model(one_load())).components}
 EDGE_NODE = ROOT / "tests/support/edge_node"
@@ -26,16 +27,16 @@ class Wire:
     """A host, and the node n1 in the group that is named after its twin."""
 
     def __init__(self):
-        self.host = Host(Unpacker(COMPONENTS, TagMap([], COMPONENTS), None), {}, reorder_s=2)
+        self.host = Host(Decoder(COMPONENTS, TagMap([], COMPONENTS), None), {}, reorder_s=2)
 
     def send(self, second, sort, seq, *metrics, device="", clock_s=None):
         ms = START // 10**6 + 1000 * (second if clock_s is None else clock_s)
         topic = sparkplug.Address("one-load", "n1", device).topic(sort)
-        parcels = self.host.receive(
+        batches = self.host.receive(
             Message(topic, sparkplug.encode(ms, seq, metrics), START + second * SECOND)
         )
-        self.reasons = [reason for parcel in parcels for reason in parcel.reasons]
-        return said(parcels)
+        self.reasons = [reason for batch in batches for reason in batch.reasons]
+        return said(batches)
 
     def born(self, second, number=0, seq=0, **more):
         metrics = [Metric("bdSeq", None, INT64, number), Metric("CB1", 0, STRING, "closed")]
@@ -45,12 +46,12 @@ class Wire:
         return self.send(second, "NDATA", seq, Metric(None, 0, STRING, state), **more)
 
     def at(self, second):
-        asked, parcels = self.host.due(START + second * SECOND)
-        return len(asked), said(parcels)
+        asked, batches = self.host.due(START + second * SECOND)
+        return len(asked), said(batches)
 
 
-def said(parcels):
-    events = [event for parcel in parcels for event in parcel.events]
+def said(batches):
+    events = [event for batch in batches for event in batch.events]
     return [((e.ts - START) / SECOND, e.component, e.state or e.value if e.good else "stale") for e in events]
 
 

@@ -6,14 +6,15 @@ import openpyxl
 import pytest
 
 from engines import build_engine
-from services.telemetry.parcels import Message, Unpacker
-from services.telemetry.tags import TagMap
+from services.sources.decoding import Decoder, Message
+from services.sources.tags import TagMap
 from tests.support.power_networks import model_file, one_load
 from tests.support.servers import Mqtt, Served, reltwin
 from tests.support.twins import START
-from twin_models import InputError, parse_model, units
-from twin_models.tag_maps import TagFile
+from twin_models import InputError, parse_model
 from twin_models.times import HOUR
+from twin_models.wire import units
+from twin_models.wire.tag_maps import TagFile
 
 COMPONENTS = {"one-load": build_engine(parse_model(one_load())).components}
 MAP = """\
@@ -39,11 +40,11 @@ def tag_map(tmp_path, text, components=COMPONENTS):
 
 
 def unpacked(tags, topic, payload):
-    unpacker, message = Unpacker(COMPONENTS, tags, None), Message(topic, payload.encode(), START)
+    decoder, message = Decoder(COMPONENTS, tags, None), Message(topic, payload.encode(), START)
     if topic in tags.by_topic:
-        [parcel] = unpacker.mapped_topic(message)
-        return parcel
-    return unpacker.own_topic(message, "one-load", topic or None)
+        [batch] = decoder.mapped_topic(message)
+        return batch
+    return decoder.own_topic(message, "one-load", topic or None)
 
 
 @pytest.mark.parametrize(
@@ -79,10 +80,10 @@ def unpacked(tags, topic, payload):
     ],
 )
 def test_a_value_means_what_its_tag_says(tmp_path, topic, payload, meant):
-    parcel = unpacked(tag_map(tmp_path, MAP), topic, payload)
-    assert parcel.reasons == []
-    assert [e.state or e.value if e.good else "stale" for e in parcel.events] == meant
-    assert {e.ts for e in parcel.events} <= {1648731311 * 10**9 if '"t"' in payload else START}
+    batch = unpacked(tag_map(tmp_path, MAP), topic, payload)
+    assert batch.reasons == []
+    assert [e.state or e.value if e.good else "stale" for e in batch.events] == meant
+    assert {e.ts for e in batch.events} <= {1648731311 * 10**9 if '"t"' in payload else START}
 
 
 @pytest.mark.parametrize(
@@ -101,14 +102,14 @@ def test_a_value_means_what_its_tag_says(tmp_path, topic, payload, meant):
     ],
 )
 def test_what_a_tag_does_not_explain_is_refused(tmp_path, topic, payload, words):
-    parcel = unpacked(tag_map(tmp_path, MAP), topic, payload)
-    assert (parcel.events, words in parcel.reason) == ([], True), parcel.reason
+    batch = unpacked(tag_map(tmp_path, MAP), topic, payload)
+    assert (batch.events, words in batch.reason) == ([], True), batch.reason
 
 
 @pytest.mark.parametrize("payload", ["true", "1", "0", '"ON"', "tripped", '{"state": true}', '{"value": 1}'])
 def test_with_no_map_no_polarity_is_guessed(payload):
-    parcel = unpacked(TagMap([], COMPONENTS), "CB1", payload)
-    assert (parcel.events, "it reports closed or open" in parcel.reason) == ([], True)
+    batch = unpacked(TagMap([], COMPONENTS), "CB1", payload)
+    assert (batch.events, "it reports closed or open" in batch.reason) == ([], True)
 
 
 def test_every_problem_of_a_map_is_told_with_its_row(tmp_path):

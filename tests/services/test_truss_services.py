@@ -4,34 +4,34 @@ import json
 
 import pytest
 
-from services.advice.whatif import answer
 from services.alerts.rules import default_rules
 from services.cli import study
-from services.influx.lines import result_lines
+from services.runtime.whatif import answer
+from services.sinks.influx.lines import result_lines
 from services.storage import history
 from services.studies.running import Run
 from services.studies.truss import optimize
 from tests.support.trusses import case, engine_with
 from tests.support.twins import Bench, at
 from twin_models import load_model
-from twin_models.questions import parse_question
+from twin_models.whatif import parse_whatif
 
 
 def test_alerts_what_if_history_and_a_restart(tmp_path):
     bench = Bench(tmp_path, case("bar25"))
-    reply = answer(bench.twin, parse_question({"down": ["m1"], "for_h": 2}))
+    reply = answer(bench.twin, parse_whatif({"down": ["m1"], "for_h": 2}))
     assert [alert["rule"] for alert in reply["alerts"]] == ["beta-critical"]
     assert reply["points"]["m1"]["after"] is None
     assert "ens" not in reply
     bench.send(at(0, "m18", "down"), at(20, "m18", "up"))
     report = bench.send(at(30, "L1", 150)._replace(quantity="load_kn"), at(10, "m12", "down"))
     assert not report["metrics"].keys() & {"ens", "unserved"}
-    told = [(notice["rule"], notice["state"]) for notice in bench.notices()]
+    told = [(notification["rule"], notification["state"]) for notification in bench.notifications()]
     assert told[:2] == [("beta-low", "firing"), ("beta-low", "resolved")]
     assert ("beta-critical", "firing") in told
     rows = history.rows_of("bar25", bench.results())
     lines = [
-        line for twin, stamp, _, *figures in rows for line in result_lines(twin, "truss", stamp, *figures)
+        line for twin, stamp, _, *metrics in rows for line in result_lines(twin, "truss", stamp, *metrics)
     ]
     assert [line for line in lines if "point=m12," in line][-1].split()[1] == "carrying=0.0"
     bench.restart()

@@ -18,7 +18,7 @@ from tests.support.water_networks import (
     NO_SOLUTION,
     ONE_PIPE,
     TWO_LOOP,
-    figures,
+    metrics,
     model_of,
     packaged,
 )
@@ -102,7 +102,7 @@ def test_an_aged_network_in_us_units_equals_a_file_written_with_the_aged_values(
         return f"[JUNCTIONS]\nA 0 {gpm}\n[RESERVOIRS]\nR 150\n[PIPES]\np R A 3000 {inches} {c} 5\n"
 
     c = 18 - 37.2 * math.log10(10 ** ((18 - 120) / 37.2) + 0.076 * 10 / (8 * 25.4))
-    expected = figures(network(8 * (1 - 0.1 * (1 - (29 / 30) ** 10)), c, 500 * math.exp(0.2)))
+    expected = metrics(network(8 * (1 - 0.1 * (1 - (29 / 30) ** 10)), c, 500 * math.exp(0.2)))
     model = model_of(network(8, 120, 500) + "[EMITTERS]\nA 9\n[LEAKAGE]\np 5 0", ageing={"leakage_share": 0})
     found = ageing(model, RUN, samples=0, years=10).data["scenarios"]["planned"]["years"][10]["metrics"]
     assert found == pytest.approx({name: expected[name] for name in found}, abs=0.002)
@@ -150,7 +150,7 @@ def test_a_segment_costs_the_breaks_of_all_its_pipes():
     valves = [{"id": "west", "link": "5", "node": "4"}, {"id": "south", "link": "6", "node": "7"}]
     model = model_of(TWO_LOOP, isolation_valves=valves, links=[{"id": "6", "repair_h": 24}])
     rest, segment = criticality(model, RUN).data["ranking"]
-    unserved = figures(TWO_LOOP, ("5", "down"), ("6", "down"))["unserved"]
+    unserved = metrics(TWO_LOOP, ("5", "down"), ("6", "down"))["unserved"]
     assert (segment["pipes"], segment["valves"], len(rest["pipes"])) == (["5", "6"], ["west", "south"], 6)
     assert segment[TOTAL] == pytest.approx(0.2 * (8 + 24) * 3.6 * unserved)
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 
 from benchmarks.rig import Field, family
-from services.runtime import twin as twin_module
+from services.app.service import Service
+from services.app.settings import Settings
+from services.runtime import scheduler
 from services.runtime.live_twin import LiveTwin
-from services.runtime.placing import new_twin
+from services.runtime.placement import new_twin
 from services.runtime.remote_twin import RemoteTwin
-from services.service import Service
-from services.settings import Settings
 from tests.support.power_networks import model_file, one_load
 from tests.support.servers import Mqtt, Served, eventually
 from tests.support.twins import START, trips
@@ -84,7 +84,7 @@ def test_in_a_worker_a_twin_answers_alike_and_outlives_the_workers_death(tmp_pat
 
 
 def test_under_overload_the_rest_waits_at_the_broker_and_the_twin_says_so(tmp_path, mosquitto, monkeypatch):
-    monkeypatch.setattr(twin_module, "BEHIND_AFTER_S", 0.2)
+    monkeypatch.setattr(scheduler, "BEHIND_AFTER_S", 0.2)
     seen = []
 
     def slowly(twin, changes):

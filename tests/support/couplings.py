@@ -3,6 +3,7 @@
 import functools
 
 from engines import build_engine
+from engines.capabilities import unsupplied_nodes
 from tests.support.power_networks import one_load
 from twin_models import load_model, parse_model
 from twin_models.events import Event
@@ -122,4 +123,4 @@ class BruteForce:
         point = engine.points()[name]
         if system != "water":
             return point["supplied"] == 1
-        return name not in engine.dead_nodes() and point["supplied"] >= point["demand"] / 2
+        return name not in unsupplied_nodes(engine) and point["supplied"] >= point["demand"] / 2

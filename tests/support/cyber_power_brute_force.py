@@ -79,15 +79,15 @@ def indices(document, down, perfect=(), order=math.inf):
                     found[name]["eens"] += weight * of_load * of_wind * kw * 8760
     now = shed(islands(document, down), *(sum(x * p for x, p in states) for states in (levels, winds)))
     now[""] = sum(now.values())
-    return {name: figures | {"unserved": now.get(name, 0)} for name, figures in found.items()}
+    return {name: metrics | {"unserved": now.get(name, 0)} for name, metrics in found.items()}
 
 
 def assess(document, down=()):
     """Metrics and points."""
     found = indices(document, down)
     ideal = indices(document, down, [row["id"] for row in document["cyber_nodes"] + document["cyber_links"]])
-    for name, figures in found.items():
-        figures |= {
-            f"{metric}_cyber": figures[metric] - ideal[name][metric] for metric in ("eens", "unserved")
+    for name, metrics in found.items():
+        metrics |= {
+            f"{metric}_cyber": metrics[metric] - ideal[name][metric] for metric in ("eens", "unserved")
         }
     return found.pop(""), found

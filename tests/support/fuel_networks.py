@@ -42,12 +42,12 @@ def shuffled(document: Document, seed: int) -> Document:
     )
 
 
-def random_network(rng: random.Random, most_failing: int = 9) -> Document:
+def random_network(rng: random.Random, max_failing: int = 9) -> Document:
     """With cycles, parallel links, several sources, equipment, and components that never fail."""
     failing, parts = itertools.count(), itertools.count()
 
     def figure() -> Document:
-        if rng.random() < 0.4 or next(failing) >= most_failing:
+        if rng.random() < 0.4 or next(failing) >= max_failing:
             return {}
         if rng.random() < 0.2:
             return {"failure_rate_per_yr": rng.uniform(0, 100)}

@@ -11,8 +11,8 @@ import jsonschema
 import typer.main
 from ruamel.yaml import YAML
 
+from services.app.settings import Settings
 from services.cli.commands import app
-from services.settings import Settings
 from tests.support.servers import ROOT
 from twin_models.json_schema import file_schema, model_schema
 

@@ -43,18 +43,18 @@ class Microgrids:
 
     def failures(self):
         """Each with, for each phase: its mean, whether it is fixed, the parts, and the units."""
-        tripping = self.keeping(lambda edge: edge["closed"] and edge["types"] <= {"disconnector"})
-        isolating = self.keeping(lambda edge: not edge["types"])
+        protection = self.keeping(lambda edge: edge["closed"] and edge["types"] <= {"disconnector"})
+        switching = self.keeping(lambda edge: not edge["types"])
         switching_h = self.document["switching_h"]
         for branch in self.document["branches"]:
             name, repair_h = branch["id"], branch["repair_h"]
             home = next((part for part in self.parts if name in part), set())
             if home & (self.fed | self.powered):
-                region = nx.node_connected_component(tripping, name)
+                region = nx.node_connected_component(protection, name)
                 tripped = list(nx.connected_components(nx.restricted_view(self.closed, region, [])))
                 phases = [(min(repair_h, switching_h), repair_h > switching_h, tripped, None)]
                 if repair_h > switching_h:
-                    isolated = self.isolated(nx.node_connected_component(isolating, name), home)
+                    isolated = self.isolated(nx.node_connected_component(switching, name), home)
                     phases.append((repair_h - switching_h, False, isolated, None))
                 yield branch, phases
         for unit in self.units:

@@ -23,7 +23,7 @@ def behind_a_breaker(generators=(), batteries=(), **more):
 
 
 def random_microgrids(rng, sorts=("gas", "gas", "wind", "pv"), unit_rates=(0, 0.5, 20), off_grid=0.2):
-    document = random_network(rng, most_buses=9) | {"wind": WIND, "sun": SUN}
+    document = random_network(rng, max_buses=9) | {"wind": WIND, "sun": SUN}
     buses = [load["bus"] for load in document["loads"]]
     for load in document["loads"]:
         load["priority"] = rng.choice([None, 1, 2, 3])

@@ -36,7 +36,7 @@ def engine_of(document, down=(), method=None, **options):
     return with_down(build_engine(model_of(document), method, **options), down)
 
 
-def assert_figures(engine, metrics, points, margin=1e-9):
+def assert_metrics(engine, metrics, points, margin=1e-9):
     """Of those that are given."""
     found = {"": engine.assess().metrics} | engine.points()
     for name, expected in ({"": metrics} | points).items():

@@ -31,9 +31,9 @@ def model_file(folder, **changes):
     return path
 
 
-def random_network(rng, most_buses=14):
+def random_network(rng, max_buses=14):
     """Loops, parallel branches, islands, shared buses, several switches to an end."""
-    buses = [f"B{n}" for n in range(rng.randint(2, most_buses))]
+    buses = [f"B{n}" for n in range(rng.randint(2, max_buses))]
     pairs = [
         (bus, rng.choice(buses[max(0, n - 4) : n]))
         for n, bus in enumerate(buses)

@@ -146,7 +146,7 @@ class Reader(contextlib.ExitStack):
         self._serve(USUAL_SERVICE)
         with Mqtt(self.broker.port, "reltwin/rbts-bus2/metrics") as field:
             field.send("rbts-bus2/telemetry", USUAL_PAST)
-            field.next(lambda figures: figures["seq"] == len(USUAL_PAST))
+            field.next(lambda metrics: metrics["seq"] == len(USUAL_PAST))
 
     def _port(self, written):
         if written == "8086" and not self.influx:

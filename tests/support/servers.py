@@ -175,6 +175,8 @@ class Alertmanager(Server):
 class Served(Server):
     """`reltwin serve` in a process of its own."""
 
+    program = RELTWIN
+
     def __init__(self, folder, *arguments, ready="/readyz", **variables):
         super().__init__(folder)
         self.variables = variables
@@ -182,7 +184,7 @@ class Served(Server):
         self.http = httpx.Client(base_url=self.url, timeout=30)
 
     def command(self):
-        return [*RELTWIN, "serve", *self.arguments, "--data", "data", "--http", f"127.0.0.1:{self.port}"]
+        return [*self.program, "serve", *self.arguments, "--data", "data", "--http", f"127.0.0.1:{self.port}"]
 
     def probe(self):
         assert self.http.get(self.ready).status_code == 200

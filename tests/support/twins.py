@@ -5,11 +5,11 @@ import json
 import time
 from unittest import mock
 
+from engines.timeline.staleness import NO_LIMITS
 from services.alerts.rules import Rule
 from services.runtime import live_twin
 from services.runtime.live_twin import LiveTwin
-from services.runtime.silence import NO_LIMITS
-from services.runtime.twin import SetUp
+from services.runtime.set_up import SetUp
 from services.storage import alerts, history, journal
 from services.storage.database import Database
 from twin_models import parse_model
@@ -45,7 +45,7 @@ class Bench:
         if model is not None:
             self.model = model if isinstance(model, Model) else parse_model(model)
         self.database = Database(self.folder)
-        self.twin = LiveTwin(self.model)
+        self.twin, self.fresh = LiveTwin(self.model), ()
         with mock.patch.object(live_twin, "time", wraps=time) as clock:
             clock.time_ns = lambda: START + round(at_s * SECOND)
             self.twin.open(self.database, SetUp(lateness, self.rules, self.stale), self.alert_ids.__next__)
@@ -53,30 +53,35 @@ class Bench:
     def store(self, *messages):
         with self.database.write(durable=False) as connection:
             lists = [message if isinstance(message, list) else [message] for message in messages]
-            self.twin.fresh = journal.append_messages(connection, self.twin.name, lists)
+            self.fresh = journal.append_messages(connection, self.twin.name, lists)
 
     def send(self, *messages):
         self.store(*messages)
-        while self.twin.work() is not None:
+        while self.twin.work(self.fresh).changes is not None:
             pass
         return self.twin.full_report()
 
-    def results(self):
+    def results(self, twin=None):
         with self.database.read() as connection:
             rows, _ = history.read_all(connection, 0, 10**9)
-        return [history.Result(stamp, *map(json.loads, parts)) for _, stamp, *parts in rows]
+        return [
+            history.Result(stamp, *map(json.loads, parts))
+            for name, stamp, *parts in rows
+            if twin in (None, name)
+        ]
 
     def let_time_pass(self, seconds):
         """As the service's clock does."""
         now, due = START + round(seconds * SECOND), self.twin.view.next_change
         if due is not None and due <= now:
             self.twin.tick(now)
-        self.twin.unshelve_due(now)
+        for alert_id in self.twin.shelved_past(now):
+            self.twin.act_on_alert(alert_id, "shelve")
         self.send()
 
-    def notices(self):
+    def notifications(self):
         with self.database.read() as connection:
-            return [notice.content for notice in alerts.notices_after(connection, 0, 10**6)]
+            return [notification.content for notification in alerts.notifications_after(connection, 0, 10**6)]
 
     def close(self):
         if self.database:

@@ -48,10 +48,11 @@ def serve(path):
     import services.cli.simulate
     import services.cli.study  # noqa: F401
     from engines import build_engine
+    from engines.capabilities import warm_up
     from twin_models import load_model
 
     for name in ("town", "rbts-bus2-microgrids"):
-        build_engine(load_model(name)).warm_up()
+        warm_up(build_engine(load_model(name)))
     Calls(path, Call).serve_forever()
 
 

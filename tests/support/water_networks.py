@@ -100,5 +100,5 @@ def random_events(engine, seed, count):
             yield reading(name, word, rng.choice([least, rng.uniform(least, min(high, 30))]), ts)
 
 
-def figures(network, *events, **fields):
+def metrics(network, *events, **fields):
     return engine_of(network, *events, **fields).assess().metrics

@@ -9,8 +9,8 @@ import yaml
 
 from tests.support.power_networks import bundled_document, one_load
 from twin_models import InputError, load_model, parse_model
+from twin_models.files.writing import write_model
 from twin_models.power import PowerModel
-from twin_models.writing import write_model
 
 TABLES = ("sources", "branches", "switches", "loads")
 LOADS = "id,bus,customers,average_kw\nCafé,B,10,1234.5\n010,B,2000,0.25\n"

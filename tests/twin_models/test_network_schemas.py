@@ -6,8 +6,8 @@ import pytest
 from tests.support.cyber_power_systems import WIND
 from tests.support.network_checks import CASES
 from twin_models import InputError, load_model, parse_model
-from twin_models.reading.documents import read_document
-from twin_models.writing import write_model
+from twin_models.files.documents import read_document
+from twin_models.files.writing import write_model
 
 BRIDGE, TINY = CASES / "fuel/bridge.yaml", CASES / "cyber-power/tiny.yaml"
 PART = {"id": "P"}

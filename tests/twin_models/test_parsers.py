@@ -14,25 +14,26 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engines import build_engine
-from services.settings import load_settings
-from services.sparkplug.host import Host
-from services.telemetry.parcels import Message, Unpacker
-from services.telemetry.tags import TagMap
+from services.app.settings import load_settings
+from services.sources.decoding import Decoder, Message
+from services.sources.sparkplug.host import Host
+from services.sources.tags import TagMap
 from tests.support.power_networks import one_load
 from tests.support.twins import START
 from tests.support.water_networks import ONE_PIPE
-from twin_models import InputError, load_model, parse_model, sparkplug
+from twin_models import InputError, load_model, parse_model
 from twin_models.event_files import read_event_rows
 from twin_models.events import FIELDS
-from twin_models.json_paths import Document, parse_path
+from twin_models.files.documents import read_document
+from twin_models.files.tables import Columns, read_table
 from twin_models.loading import bundled_models
-from twin_models.mqtt import BrokerAddress
-from twin_models.questions import parse_question
-from twin_models.reading.documents import read_document
-from twin_models.reading.tables import Columns, read_table
 from twin_models.scenarios import load_scenario
-from twin_models.tag_maps import TagFile
 from twin_models.times import SECOND, parse_duration_s, parse_instant
+from twin_models.whatif import parse_whatif
+from twin_models.wire import sparkplug
+from twin_models.wire.json_paths import Document, parse_path
+from twin_models.wire.mqtt import BrokerAddress
+from twin_models.wire.tag_maps import TagFile
 
 COMPONENTS = {"one-load": build_engine(parse_model(one_load())).components}
 FOLDER = tempfile.TemporaryDirectory()
@@ -107,8 +108,8 @@ def test_any_text_is_read_or_refused(parse, text):
     st.sampled_from([None, "LP1"]),
 )
 def test_any_payload_gives_events_that_can_be_stored_or_reasons(payload, component):
-    unpacker = Unpacker(COMPONENTS, TagMap([], COMPONENTS), UTC)
-    parcel = unpacker.own_topic(Message("t", payload, START), "one-load", component)
+    decoder = Decoder(COMPONENTS, TagMap([], COMPONENTS), UTC)
+    parcel = decoder.own_topic(Message("t", payload, START), "one-load", component)
     assert parcel.events or parcel.reasons or payload.strip() == b"[]"
     json.dumps([event.to_json() for event in parcel.events], allow_nan=False, ensure_ascii=False).encode()
 
@@ -116,7 +117,7 @@ def test_any_payload_gives_events_that_can_be_stored_or_reasons(payload, compone
 @given(st.dictionaries(st.sampled_from(["id", "down", "open", "values", "for_h"]), values(words)))
 def test_any_question_is_read_or_refused(content):
     with contextlib.suppress(InputError):
-        parse_question(content).events(0)
+        parse_whatif(content).events(0)
 
 
 @given(
@@ -205,7 +206,7 @@ payloads = st.builds(
 
 @given(st.lists(st.tuples(st.sampled_from(sparkplug.MESSAGE_TYPES), payloads | st.binary()), max_size=8))
 def test_no_run_of_sparkplug_messages_stops_the_host_or_stamps_the_future(messages):
-    host = Host(Unpacker(COMPONENTS, TagMap([], COMPONENTS), None), {}, 0)
+    host = Host(Decoder(COMPONENTS, TagMap([], COMPONENTS), None), {}, 0)
     for number, (sort, payload) in enumerate(messages):
         topic, now = (
             sparkplug.Address("one-load", "n", "d" * (sort[0] == "D")).topic(sort),

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from tests.support.servers import ROOT
-from tests.support.water_networks import ONE_PIPE, SI, TWO_LOOP, engine_of, figures, model_of
+from tests.support.water_networks import ONE_PIPE, SI, TWO_LOOP, engine_of, metrics, model_of
 from twin_models import InputError, load_model
-from twin_models.writing import write_model
+from twin_models.files.writing import write_model
 
 HEAD = "format: 1\nkind: water\nname: town\nnetwork: town.inp\n"
 
@@ -39,7 +39,7 @@ def test_a_written_model_needs_no_other_file(tmp_path, suffix):
 def test_optional_columns_may_be_left_out():
     network = f"""{SI}[JUNCTIONS]\nU 0\nV 0\nA 0 10\n[RESERVOIRS]\nR 40\n[TANKS]\nT 0 3 1 6 10
         [PIPES]\np R U 1 1000 130 CV\nq V A 1 1000 130\nr A T 1 1000 130 Closed\n[VALVES]\nv U V 300 PRV 30"""
-    assert figures(network)["min_pressure_m"] == 30
+    assert metrics(network)["min_pressure_m"] == 30
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_optional_columns_may_be_left_out():
     ],
 )
 def test_a_file_loads_however_it_was_saved(tmp_path, saved):
-    assert figures(written(tmp_path, saved(TWO_LOOP))) == figures(TWO_LOOP)
+    assert metrics(written(tmp_path, saved(TWO_LOOP))) == metrics(TWO_LOOP)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_ids_in_any_script(tmp_path, name, encoding):
 
 def test_a_part_that_no_source_reaches_is_named_and_counts_as_unserved(caplog):
     network = ONE_PIPE.replace("A 0 10", "A 0 10\nÎle 0 2\nfar 0\nlone 0 3\nup 0 1")
-    found = figures(f"{network}x Île far 10 100 130\ny up A 10 100 130 0 CV")
+    found = metrics(f"{network}x Île far 10 100 130\ny up A 10 100 130 0 CV")
     assert "can reach 4 junctions, so any demand there counts as unserved" in caplog.text
     assert '"Île", "far", "lone", "up"' in caplog.text
     assert (found["unserved"], found["junctions_cut_off"], found["unsolved"]) == (6, 3, 0)

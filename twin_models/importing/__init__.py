@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from twin_models.errors import InputError, choices, quoted
+from twin_models.files.text import read_bytes
 from twin_models.importing.assumptions import Assumptions, Findings
 from twin_models.importing.drafts import Draft
 from twin_models.importing.graph_cyber import TYPES, cyber_draft
@@ -14,7 +15,6 @@ from twin_models.importing.graphml import read_graph
 from twin_models.importing.opendss import import_opendss
 from twin_models.importing.pandapower_json import import_pandapower
 from twin_models.loading import parse_model
-from twin_models.reading.text import read_bytes
 from twin_models.schema import FORMAT, Model
 
 __all__ = ["Assumptions", "Imported", "import_network"]

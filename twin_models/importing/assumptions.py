@@ -9,8 +9,8 @@ import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from twin_models.errors import InputError, quoted
+from twin_models.files.documents import read_document
 from twin_models.networks import Probability
-from twin_models.reading.documents import read_document
 from twin_models.schema import ANY_CASE, STRICT, Count, NonNegative, Positive
 from twin_models.validation import checked
 
@@ -23,7 +23,7 @@ Ids = Annotated[list[str], BeforeValidator(listed_ids)]
 
 
 class Assumptions(pydantic.BaseModel):
-    """Overhead lines and transformers fail as in the bundled RBTS models; the rest are round figures."""
+    """Overhead lines and transformers fail as in the bundled RBTS models; the rest are round metrics."""
 
     model_config = ConfigDict(**STRICT, frozen=True)
 

@@ -134,7 +134,7 @@ class _Converter:
             self._attach(home, "server")
 
     def _add_loads(self) -> None:
-        """With no feeder in the graph, the figures are those of losing control alone."""
+        """With no feeder in the graph, the metrics are those of losing control alone."""
         sites = {emu: emu for emu in self._of_type("emu")}
         if not sites:
             switches = self._of_type("switch")

@@ -19,10 +19,10 @@ def fuel_draft(graph: Graph, findings: Findings) -> Draft:
         node |= take(given, (*FIGURES, "demand_l", "lat", "lon"), unused, understood)
         if roles[name] == "station" and "demand_l" not in node:
             node["demand_l"] = findings.use("demand_l", name)
-        nodes.append(_with_figure(node, "node_reliability", findings))
+        nodes.append(_with_metric(node, "node_reliability", findings))
     for edge in graph.edges:
         link = {"two_way": not graph.directed} | take(edge, ("id", "from", "to", "two_way", *FIGURES), unused)
-        links.append(_with_figure(link, "link_reliability", findings))
+        links.append(_with_metric(link, "link_reliability", findings))
     if unused:
         findings.leave_out("attributes that a fuel model has no field for", *unused)
     if "horizon_h" not in graph.attributes:
@@ -32,7 +32,7 @@ def fuel_draft(graph: Graph, findings: Findings) -> Draft:
     return Draft(document, total(graph.nodes.values(), "demand_l"), total(nodes, "demand_l"), "l")
 
 
-def _with_figure(row: Row, setting: str, findings: Findings) -> Row:
+def _with_metric(row: Row, setting: str, findings: Findings) -> Row:
     return row if row.keys() & set(FIGURES) else row | {"reliability": findings.use(setting, row["id"])}
 
 

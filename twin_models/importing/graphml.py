@@ -10,9 +10,9 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from twin_models.errors import InputError, quoted
+from twin_models.files.text import read_text
 from twin_models.importing.assumptions import Findings
 from twin_models.importing.drafts import Names, Row, optional_package
-from twin_models.reading.text import read_text
 
 SYNONYMS = {"latitude": "lat", "longitude": "lon", "lng": "lon", "failure_rate": "failure_rate_per_yr"}
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from twin_models.errors import InputError, quoted
-from twin_models.reading.text import read_bytes, read_text
+from twin_models.files.text import read_bytes, read_text
 
-MOST_NESTING = 50
+MAX_NESTING = 50
 DUPLICATE_ELEMENT = 266
 # Commands that shape the circuit. Any other that OpenDSS knows is passed over.
 SHAPING = {
@@ -68,7 +68,7 @@ class Script:
         command = None if words[2] else word if word in self._commands else next(known, None)
         if command in ("redirect", "compile"):
             path = self._file(rest, place, ".dss")[0]
-            if path.resolve() in self._open_files or len(self._open_files) > MOST_NESTING:
+            if path.resolve() in self._open_files or len(self._open_files) > MAX_NESTING:
                 raise InputError(
                     f"{place}: {quoted(path.name)} is already being read; the redirects go round"
                 )

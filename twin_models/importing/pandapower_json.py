@@ -8,10 +8,10 @@ from pathlib import Path as File
 from typing import Any
 
 from twin_models.errors import InputError, quoted
+from twin_models.files.text import read_text
 from twin_models.importing.assumptions import Findings
 from twin_models.importing.drafts import Draft, Row, optional_package
 from twin_models.importing.power_draft import GENERATION_LEFT_OUT, Device, Path, PowerDraft, Sort
-from twin_models.reading.text import read_text
 
 KW_IN_MW = 1000
 BRANCH_ENDS = {

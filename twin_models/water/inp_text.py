@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from twin_models.errors import InputError, counted, quoted
-from twin_models.reading.text import read_bytes, read_text
+from twin_models.files.text import read_bytes, read_text
 
 PIPE_COLUMNS = 6
-MOST_ID_LETTERS = 31
+MAX_ID_LETTERS = 31
 _ERROR = re.compile(r"(?:Input )?Error (\d+): (.*)")
 # These only say that the errors above them were found.
 _SUMMARIES = ("110", "200", "233")
@@ -79,7 +79,7 @@ def for_toolkit(text: str) -> str:
 
 
 def silent_defaults(text: str) -> Iterator[str]:
-    """What EPANET fills in without a word, though it changes every figure."""
+    """What EPANET fills in without a word, though it changes every metric."""
     has_units, short_pipes = False, []
     for line in data_lines(text):
         has_units |= line.section == "[OPTI" and line.words[0].upper().startswith("UNIT")
@@ -110,7 +110,7 @@ def placed_errors(report: str, text: str) -> list[str]:
         code, cause = error[1], " ".join(error[2].split())
         found = by_id.get((_SECTION_OF_ERROR.get(code, "?"), cause.rpartition(" ")[2]))
         if code == _INVALID_ID:
-            found = next((line for line in by_id.values() if len(line.words[0]) > MOST_ID_LETTERS), None)
+            found = next((line for line in by_id.values() if len(line.words[0]) > MAX_ID_LETTERS), None)
         if alike := by_words.get(tuple(following.split())):
             alike = [line for line in alike if line.section in cause.upper()] or alike
             found = alike[-1 if code == _DUPLICATE_ID else 0]

@@ -15,10 +15,10 @@ from twin_models.water.inp_text import read_inp, silent_defaults
 from twin_models.water.network import Network, read_network
 from twin_models.water.project import NetworkError, has_toolkit
 
-MOST_YEARS = 200
-MOST_SAMPLES = 1_000_000
-MOST_HOUR = 100_000
-MOST_IDS_NAMED = 20
+MAX_YEARS = 200
+MAX_SAMPLES = 1_000_000
+MAX_HOUR = 100_000
+MAX_IDS_NAMED = 20
 # EPANET's own least gap between the two pressures.
 LEAST_PRESSURE_GAP_M = 0.1
 
@@ -57,8 +57,8 @@ class Scenario:
 class Ageing(BaseModel):
     model_config = ConfigDict(**STRICT, frozen=True)
 
-    years: Annotated[int, Field(ge=1, le=MOST_YEARS)] = 30
-    hour: Annotated[float, Field(ge=0, le=MOST_HOUR)] = 0
+    years: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 30
+    hour: Annotated[float, Field(ge=0, le=MAX_HOUR)] = 0
     demand_growth_per_yr: Annotated[float, Field(ge=-1, le=1)] = 0.02
     roughness_growth_mm_per_yr: NonNegative = 0.076
     blockage_fraction: Annotated[float, Field(ge=0, le=0.9)] = 0.1
@@ -73,7 +73,7 @@ class Ageing(BaseModel):
             Scenario(id="planned", leakage_change_per_yr=-0.025),
         ],
     )
-    samples: Annotated[int, Field(ge=0, le=MOST_SAMPLES)] = 10_000
+    samples: Annotated[int, Field(ge=0, le=MAX_SAMPLES)] = 10_000
     cv: Share = 0.1
     acceptable_npri: Share = 0.5
 
@@ -156,12 +156,12 @@ class WaterModel(Model):
 
 
 def check_hour(hour: float) -> float:
-    if not 0 <= hour <= MOST_HOUR:
-        raise InputError(f"--hour is {hour:g}; give 0 to {MOST_HOUR:,}")
+    if not 0 <= hour <= MAX_HOUR:
+        raise InputError(f"--hour is {hour:g}; give 0 to {MAX_HOUR:,}")
     return hour
 
 
-def named(ids: Sequence[str], most: int = MOST_IDS_NAMED) -> str:
+def named(ids: Sequence[str], most: int = MAX_IDS_NAMED) -> str:
     rest = f" and {len(ids) - most:,} more" if len(ids) > most else ""
     return ", ".join(map(quoted, ids[:most])) + rest
 

@@ -7,13 +7,13 @@ from engines.truss.engine import TrussEngine
 from twin_models.errors import InputError
 from twin_models.truss import TrussModel
 
-MOST_AUDITS = 8
+MAX_AUDITS = 8
 
 
 def audited(judge: Judge) -> tuple[TrussModel, Assessment]:
     """The judge's best design, strengthened until the upper bound of its probability is within the limit."""
     sizing, limit = judge.sizing, judge.sizing.limits.max_failure_probability
-    for _ in range(MOST_AUDITS):
+    for _ in range(MAX_AUDITS):
         if (design := judge.best) is None:
             break
         model = sizing.model_with(design)

@@ -9,7 +9,7 @@ from engines.truss.design.judge import Judge
 from engines.truss.design.relaxing import relaxed
 from engines.truss.design.rounding import branch_and_bound, polish, strengthened
 
-MOST_STARTS = 10
+MAX_STARTS = 10
 REMOVAL_ROUNDS = 12
 REMOVALS_TRIED = 6
 ROUNDED = 3
@@ -28,7 +28,7 @@ class Descent:
         # Without buckling, plastic capacity is linear in the areas, and every start ends at one design.
         limits = self._sizing.limits
         uneven = self._sizing.model.buckling or limits.max_stress_mpa or limits.max_displacement_cm
-        self._starts = MOST_STARTS if uneven else 1
+        self._starts = MAX_STARTS if uneven else 1
         # A design costs far less to judge without a probability, so more layouts are looked at.
         effort = 1 if limits.max_failure_probability else ELASTIC_EFFORT
         self._removals, self._rounded = REMOVAL_ROUNDS * effort * limits.allow_removal, ROUNDED * effort

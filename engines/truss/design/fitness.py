@@ -12,15 +12,15 @@ from engines.truss.collapse import union
 from engines.truss.design.elastic_limits import elastic_usage
 from engines.truss.design.judge import HOPELESS_FACTOR
 from engines.truss.design.sizing import Sizing
+from engines.truss.dominant_modes import CERTAIN_BETA, distinct, dominant
 from engines.truss.form import beta_of, iterate
 from engines.truss.frame import Frame
-from engines.truss.leading import CERTAIN_BETA, distinct, leading
 from engines.truss.mechanisms import Mechanisms
 from engines.truss.search import Search
 
 ROUGH_ERROR = 0.05
 FIRST_LOOK = 4
-MOST_MASKS = 2000
+MAX_MASKS = 2000
 
 
 class Savings(NamedTuple):
@@ -58,7 +58,7 @@ class Fitness:
         if any(mask & removed == mask for mask in self._fatal):
             self.counts["known_unstable"] += 1
             return False
-        if not (stands := self._sizing.stands(design)) and len(self._fatal) < MOST_MASKS:
+        if not (stands := self._sizing.stands(design)) and len(self._fatal) < MAX_MASKS:
             self._fatal.append(removed)
         return stands
 
@@ -81,7 +81,7 @@ class Fitness:
             if special.ndtr(-beta) > min(HOPELESS_FACTOR * allowed, 0.5):
                 self.counts["stopped_early"] += 1
                 return _powers_over(float(special.ndtr(-beta)), beta, allowed)
-        found = leading(known, variables)
+        found = dominant(known, variables)
         if not 0 < found.beta < CERTAIN_BETA:
             return _powers_over(float(special.ndtr(-found.beta)), found.beta, allowed)
         mean, _, _ = union(distinct(found) if variables.linear else found, variables, ROUGH_ERROR)

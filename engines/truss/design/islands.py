@@ -19,7 +19,7 @@ from twin_models.truss import TrussModel
 MIGRATE_EVERY = 50
 MIGRANTS = 2
 WINNING_LEAD = 3
-MOST_CACHED = 50_000
+MAX_CACHED = 50_000
 CANDIDATES = 5
 
 
@@ -100,7 +100,7 @@ class Archipelago:
             )
             for spell in spells:
                 self.counts += spell.counts
-                cache = (cache if len(cache) < MOST_CACHED else {}) | spell.cache
+                cache = (cache if len(cache) < MAX_CACHED else {}) | spell.cache
                 fatal = list(dict.fromkeys(fatal + spell.fatal))
             for design in sorted((d for spell in spells for d in spell.feasible), key=sizing.weight):
                 if sizing.weight(design) >= judge.least_weight or judge.accepts(design):

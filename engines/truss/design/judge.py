@@ -8,12 +8,12 @@ from engines.truss.collapse import LIVE_ERROR, Catalogue, Chance, Collapse, esti
 from engines.truss.design.elastic_limits import Usage, elastic_usage
 from engines.truss.design.sizing import Sizing
 from engines.truss.design.smooth_risk import SmoothRisk
-from engines.truss.leading import leading
+from engines.truss.dominant_modes import dominant
 from engines.truss.search import Search
 
 HOPELESS_FACTOR = 100
 ADDED_AT_ONCE = 150
-MOST_WATCHED = 600
+MAX_WATCHED = 600
 # The upper bound must be within the limit, and lies about this much above the estimate.
 HEADROOM = 1.05
 # A probability moves this many times as fast as a stress does: it puts the two on one scale.
@@ -79,7 +79,7 @@ class Judge:
         result = self._collapse(design, rough=True)
         assert result.found is not None
         both = np.append(result.found.rows[:ADDED_AT_ONCE], self._watched)
-        self._watched = both[np.sort(np.unique(both, return_index=True)[1])][:MOST_WATCHED]
+        self._watched = both[np.sort(np.unique(both, return_index=True)[1])][:MAX_WATCHED]
         if len(self._watched):
             watched = self.known.take(self._watched)
             self._risk = SmoothRisk(
@@ -96,7 +96,7 @@ class Judge:
 
     def _collapse(self, design: Array, rough: bool = False) -> Collapse:
         variables = self.sizing.variables(design)
-        found = leading(self.known, variables)
+        found = dominant(self.known, variables)
         likeliest = Chance.of_failing(special.ndtr(-found.beta))
         if likeliest.failing > min(HOPELESS_FACTOR * (self.allowed or 1), max(self.allowed or 1, 0.5)):
             return Collapse(likeliest, likeliest, Chance.of_failing(1), found=found)

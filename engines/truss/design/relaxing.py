@@ -10,8 +10,8 @@ from engines.jit import Array
 from engines.truss.design.elastic_limits import Usage
 from engines.truss.design.judge import Judge
 
-MOST_ITERATIONS = 60
-MOST_REFITS = 12
+MAX_ITERATIONS = 60
+MAX_REFITS = 12
 WITHIN = 1e-4
 SETTLED_WITHIN = 3e-3
 """Of the limits: about a tenth of the allowed probability."""
@@ -47,7 +47,7 @@ def lightest(judge: Judge, start: Array, low: Array, high: Array) -> Array | Non
                 method="SLSQP",
                 bounds=optimize.Bounds(low[free] / unit, high[free] / unit),
                 constraints=limits,
-                options={"maxiter": MOST_ITERATIONS, "ftol": 1e-5},
+                options={"maxiter": MAX_ITERATIONS, "ftol": 1e-5},
             )
         whole(found.x)
     elif free.any():
@@ -59,7 +59,7 @@ def relaxed(judge: Judge, start: Array, low: Array, high: Array) -> Array | None
     """The same under the true limits: the view is taken anew at each answer until it holds there."""
     design, found = np.clip(start, low, high), None
     judge.focus(design)
-    for _ in range(MOST_REFITS):
+    for _ in range(MAX_REFITS):
         answer = lightest(judge, design, low, high)
         if answer is None and (answer := lightest(judge, high, low, high)) is None:
             break

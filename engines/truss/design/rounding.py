@@ -6,12 +6,12 @@ from engines.jit import Array
 from engines.truss.design.judge import Judge
 from engines.truss.design.relaxing import lightest
 
-MOST_NODES = 250
+MAX_NODES = 250
 NODE_WORK = 40_000
 """Over the square of the number of groups: a node of a large problem costs more, and gains less."""
-MOST_STEPS = 2000
+MAX_STEPS = 2000
 TRIED_AT_ONCE = 8
-MOST_PREDICTED = 60
+MAX_PREDICTED = 60
 WATCHED_LIMITS = 30
 HOPEFUL_WITHIN = 1e-3
 WORTH_WHILE = 1 - 2e-4
@@ -21,7 +21,7 @@ def branch_and_bound(judge: Judge, start: Array) -> None:
     """Depth first, on the group whose rounding weighs most. Removed groups stay removed."""
     sizing, sizes, kept = judge.sizing, judge.sizing.sizes, start > 0
     waiting = [(start, sizes[0] * kept, sizes[-1] * kept, 0.0)]
-    for _ in range(min(MOST_NODES, NODE_WORK // len(start) ** 2)):
+    for _ in range(min(MAX_NODES, NODE_WORK // len(start) ** 2)):
         waiting = [node for node in waiting if node[3] < judge.least_weight * WORTH_WHILE]
         if not waiting:
             return
@@ -48,7 +48,7 @@ def strengthened(judge: Judge, design: Array) -> Array | None:
     if not sizing.stands(design):
         design = np.maximum(design, sizing.sizes[0])
     judge.focus(design)
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         ratios, slopes = judge.usage(design)
         if ratios.max(initial=0) <= 1 + HOPEFUL_WITHIN:
             if judge.accepts(design):
@@ -66,7 +66,7 @@ def strengthened(judge: Judge, design: Array) -> Array | None:
 
 def polish(judge: Judge, design: Array) -> None:
     """From an accepted design, moves one or two groups a step or two, for as long as that is lighter."""
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         judge.focus(design)
         better = next((other for other in _hopeful(judge, design) if judge.accepts(other)), None)
         if better is None:
@@ -94,7 +94,7 @@ def _hopeful(judge: Judge, design: Array) -> list[Array]:
     pairs = sorted(zip(first[fits], second[fits], strict=True), key=lambda pair: -gain[list(pair)].sum())
     found = []
     # The boldest may all be wrong, and then the most cautious are still worth a try.
-    for one, another in pairs[:MOST_PREDICTED] + pairs[MOST_PREDICTED:][-TRIED_AT_ONCE:]:
+    for one, another in pairs[:MAX_PREDICTED] + pairs[MAX_PREDICTED:][-TRIED_AT_ONCE:]:
         other = _moved(judge, design, [moves[one], moves[another]])
         if sizing.stands(other) and (judge.usage(other).ratios <= 1 + HOPEFUL_WITHIN).all():
             found.append(other)

@@ -10,7 +10,7 @@ from engines.truss.variables import Variables
 from twin_models.errors import InputError
 from twin_models.truss import TrussModel
 
-MOST_GROUPS = 150
+MAX_GROUPS = 150
 FRAMES_KEPT = 32
 
 
@@ -21,9 +21,9 @@ class Sizing:
         self.model, self.limits, self.truss = model, model.design, Truss(model)
         keys = [(member.group is None, member.group or member.id) for member in model.members]
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-        if len(numbers) > MOST_GROUPS:
+        if len(numbers) > MAX_GROUPS:
             raise InputError(
-                f"{model.name} has {len(numbers)} areas to choose; the limit is {MOST_GROUPS}. "
+                f"{model.name} has {len(numbers)} areas to choose; the limit is {MAX_GROUPS}. "
                 "Give members that may share an area a `group`"
             )
         self.groups = [name for _, name in numbers]

@@ -1,7 +1,7 @@
 """A smooth stand-in for the probability of collapse near one design, for gradients and quick comparisons.
 
 Each mechanism is held at its design point, so its index follows from the areas without iteration. Their
-probabilities are added with de Caen's weights, which discount overlaps, and scaled to the sampled figure.
+probabilities are added with de Caen's weights, which discount overlaps, and scaled to the sampled metric.
 """
 
 import math
@@ -11,8 +11,8 @@ from scipy import special
 
 from engines.jit import Array
 from engines.truss.design.sizing import Sizing
+from engines.truss.distributions import LOG_ROOT_TAU
 from engines.truss.form import beta_of, design_points
-from engines.truss.laws import LOG_ROOT_TAU
 from engines.truss.mechanisms import Mechanisms
 from engines.truss.variables import compressive_capacity
 

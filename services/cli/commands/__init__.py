@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from services.cli.commands import designs, exchange, live, offline, studies
-from services.logs import log_to_standard_error
+from services.support.logs import log_to_standard_error
 
 app = typer.Typer(
     help="A live reliability monitor: telemetry in over MQTT, reliability and energy not supplied out.",
@@ -68,7 +68,7 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except Exception as error:
-        from services.errors import ServiceError
+        from services.support.errors import ServiceError
         from twin_models.errors import InputError
 
         if not isinstance(error, InputError | ServiceError):

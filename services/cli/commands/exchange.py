@@ -74,8 +74,8 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Report what was achieved over a period, beside what the model predicted."""
+    from services.app.settings import load_settings
     from services.cli.report import request_of, run
-    from services.settings import load_settings
     from twin_models.extras import require_extra
 
     if any(out.suffix.lower() == ".html" for out in outs or ()):

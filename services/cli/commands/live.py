@@ -153,8 +153,8 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Play the field: faults, switching, repairs and readings, to a broker or a file."""
+    from services.app.settings import broker_to_use
     from services.cli import simulate
-    from services.settings import broker_to_use
 
     if whatif and (out or not scenario):
         raise typer.BadParameter("--whatif goes with --scenario, and not with --out")
@@ -189,8 +189,8 @@ def whatif(
     as_json: Json = False,
 ) -> None:
     """Ask a running twin what would happen. It stays as it is."""
+    from services.app.settings import broker_to_use
     from services.cli.whatif import run
-    from services.settings import broker_to_use
 
     changes = {"down": down, "up": up, "open": opened, "close": closed, "for_h": for_h}
     run(twin, changes, value or [], broker_to_use(config, broker), as_json)

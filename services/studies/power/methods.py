@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from engines.jit import Array
-from engines.power.methods import hybrid as hybrid_method
-from engines.power.methods import monte_carlo as sampling
-from engines.power.methods.plan import Plan
-from engines.power.methods.tally import Estimate, Tally
+from engines.power.sampling import hybrid as hybrid_method
+from engines.power.sampling import monte_carlo as sampling
+from engines.power.sampling.estimates import BlockSums, Estimate
+from engines.power.sampling.plan import Plan
 from services.studies.power import plots, tables
 from services.studies.running import Outcome, Run, Tell
 from twin_models.errors import InputError, choices, counted, quoted
@@ -20,7 +20,7 @@ from twin_models.power import PowerModel
 YEARS, YEARS_OFF_GRID = 100_000, 10_000
 # With --precision and no --years, it gives up after this many times the usual years.
 PATIENCE = 100
-MOST_YEARS = 100_000_000
+MAX_YEARS = 100_000_000
 # Fewer batches than this are done sooner than a worker has started.
 BATCHES_WORTH_WORKERS, BATCHES_WORTH_WORKERS_OFF_GRID = 300, 10
 FEW_FAULTS = 30
@@ -38,8 +38,8 @@ def monte_carlo(
     weight: Sequence[str] = (),
 ) -> Outcome:
     wanted, scope = _precision(precision, precision_for)
-    if years and years > MOST_YEARS:
-        raise InputError(f"--years is {years:,}; give at most {MOST_YEARS:,}")
+    if years and years > MAX_YEARS:
+        raise InputError(f"--years is {years:,}; give at most {MAX_YEARS:,}")
     plan = Plan(model, [parse_weight(text) for text in weight])
     most = years or (YEARS_OFF_GRID if plan.runs_off_grid else YEARS) * (PATIENCE if wanted else 1)
 
@@ -82,7 +82,7 @@ def monte_carlo(
 def hybrid(model: PowerModel, run: Run, *, weight: Sequence[str] = ()) -> Outcome:
     plan = Plan(model, [parse_weight(text) for text in weight])
 
-    def in_parts(parts: Sequence[hybrid_method.Part]) -> list[Tally]:
+    def in_parts(parts: Sequence[hybrid_method.Part]) -> list[BlockSums]:
         return _sized(run, plan, len(parts)).map("Islands", hybrid_method.follow_islands, parts)
 
     if plan.shortfalls:
@@ -155,9 +155,9 @@ def _notes(plan: Plan, found: Estimate, weights: Sequence[str]) -> list[str]:
             f"Nothing reaches {counted(dead, 'load point')} in the normal state. The indices leave that "
             "demand out, so they look better than they are."
         )
-    if len(found.points) > tables.MOST_ROWS:
+    if len(found.points) > tables.MAX_ROWS:
         notes.append(
-            f"A table has at most {tables.MOST_ROWS} rows, those with the highest eens; --json gives all."
+            f"A table has at most {tables.MAX_ROWS} rows, those with the highest eens; --json gives all."
         )
     return notes
 

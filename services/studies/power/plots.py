@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engines.jit import Array
-from engines.power.methods.monte_carlo import INDICES, Z_95
-from engines.power.methods.tally import Estimate
+from engines.power.sampling.estimates import Estimate
+from engines.power.sampling.monte_carlo import INDICES, Z_95
 from services.studies.importance import BLUE, GREY, ORANGE
 from services.studies.power.tables import UNITS, YEARLY_TITLES, short, worst
 
@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_BARS = 15
+MAX_BARS = 15
 RAREST_YEAR = 1000
 
 
 def draw(picture: "Figure", *, title: str, found: Estimate, yearly: Mapping[str, Array]) -> None:
     rows = picture.subplots(1 + bool(yearly), len(INDICES), squeeze=False)
-    names = worst({name: feeder["metrics"] for name, feeder in found.feeders.items()}, MOST_BARS)
+    names = worst({name: feeder["metrics"] for name, feeder in found.feeders.items()}, MAX_BARS)
     for axes, index in zip(rows[0], INDICES, strict=True):
         values = [found.feeders[name]["metrics"][index] for name in names]
         errors = [Z_95 * found.feeders[name].get("standard_errors", {}).get(index, 0) for name in names]

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from engines.power.methods.tally import POINT_FIGURES, Estimate
-from engines.power.microgrids.components import UNIT_METRICS, UNIT_POINT_METRICS
-from services.figures import figure
+from engines.power.islands.metrics import UNIT_METRICS, UNIT_POINT_METRICS
+from engines.power.sampling.estimates import POINT_FIGURES, Estimate
 from services.studies.running import Table
+from services.support.formatting import format_number
 
-MOST_ROWS = 60
+MAX_ROWS = 60
 UNITS = {metric.name: metric.unit for metric in UNIT_METRICS}
 POINT_UNITS = {metric.name: metric.unit for metric in UNIT_POINT_METRICS}
 BY_FEEDER = ("saifi", "saidi", "caidi", "eens")
@@ -41,7 +41,7 @@ def of_estimate(title: str, found: Estimate) -> list[Table]:
     feeders = [
         [name, _span(feeder["points"]), f"{feeder['customers']:,}"]
         + [with_error(feeder["metrics"][n], feeder.get("standard_errors", {}).get(n)) for n in BY_FEEDER]
-        for name in worst({name: feeder["metrics"] for name, feeder in found.feeders.items()}, MOST_ROWS)
+        for name in worst({name: feeder["metrics"] for name, feeder in found.feeders.items()}, MAX_ROWS)
         for feeder in [found.feeders[name]]
     ]
     points = [
@@ -52,7 +52,7 @@ def of_estimate(title: str, found: Estimate) -> list[Table]:
                 for n in POINT_FIGURES
             ),
         ]
-        for name in worst(found.points, MOST_ROWS)
+        for name in worst(found.points, MAX_ROWS)
     ]
     feeder_header = ["feeder", "load points", "customers", *(f"{n} ({UNITS[n]})" for n in BY_FEEDER)]
     point_header = ["load point", *(f"{n} ({POINT_UNITS[n]})" for n in POINT_FIGURES)]
@@ -76,7 +76,7 @@ def worst(rows: Mapping[str, Mapping[str, float]], most: int) -> list[str]:
 def with_error(value: float, error: float | None) -> str:
     """To the second digit of the error: no more have been earned. One beyond six digits is left off."""
     if not error or error < 1e-5 * min(abs(value), abs(1 - value)):
-        return figure(value)
+        return format_number(value)
     decimals = max(0, 1 - math.floor(math.log10(error)))
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
 

@@ -15,9 +15,9 @@ from engines.truss.design.islands import Archipelago
 from engines.truss.design.judge import Judge
 from engines.truss.design.rounding import polish, strengthened
 from engines.truss.design.sizing import Sizing
-from services.figures import figure
 from services.studies.running import Outcome, Run, Table, Tell
 from services.studies.truss.plots import draw_result
+from services.support.formatting import format_number
 from twin_models.errors import InputError, choices, quoted, suggestion
 from twin_models.truss import TrussModel
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 ALGORITHMS = ("gradient", "genetic")
 USUAL_POPULATION, USUAL_GENERATIONS = 20, 500
-MOST_TRIALS = 100_000
+MAX_TRIALS = 100_000
 """On each island."""
 BEST_FOUND = "This is the best design found, which is not a proof that none is lighter."
 
@@ -48,8 +48,8 @@ def optimize(
             "for a truss, --population, --iterations and --local-search go with --algorithm genetic"
         )
     population, iterations = population or USUAL_POPULATION, iterations or USUAL_GENERATIONS
-    if population * iterations > MOST_TRIALS:
-        raise InputError(f"give at most {MOST_TRIALS:,} for --population times --iterations")
+    if population * iterations > MAX_TRIALS:
+        raise InputError(f"give at most {MAX_TRIALS:,} for --population times --iterations")
     if algorithm == "gradient":
         return run.single(algorithm, functools.partial(_by_gradient, model, run.seed))
     judge = Judge(Sizing(model))
@@ -122,7 +122,7 @@ def _by_islands(
 
 def _summary(sizing: Sizing, data: dict[str, Any], assessment: Assessment) -> Table:
     limits, between = sizing.limits, assessment.bounds.get("failure_probability")
-    figures = [
+    metrics = [
         ("weight (kg)", data["weight_kg"], None),
         ("weight as modelled (kg)", data["weight_as_modelled_kg"], None),
         ("weight before the local search (kg)", data.get("weight_before_local_search_kg"), None),
@@ -134,8 +134,8 @@ def _summary(sizing: Sizing, data: dict[str, Any], assessment: Assessment) -> Ta
         ("designs assessed", data["designs_assessed"], None),
     ]
     rows = [
-        [name, figure(value), figure(limit) if limit else ""]
-        for name, value, limit in figures
+        [name, format_number(value), format_number(limit) if limit else ""]
+        for name, value, limit in metrics
         if value is not None
     ]
     title = f"{sizing.model.name}: the lightest design, by the {data['algorithm']} search"
@@ -145,7 +145,7 @@ def _summary(sizing: Sizing, data: dict[str, Any], assessment: Assessment) -> Ta
 def _areas(sizing: Sizing, design: Array) -> Table:
     columns = (sizing.groups, sizing.membership.sum(axis=0), sizing.as_modelled, design)
     rows = [
-        [name, figure(members), figure(old), figure(new) if new else "removed"]
+        [name, format_number(members), format_number(old), format_number(new) if new else "removed"]
         for name, members, old, new in zip(*columns, strict=True)
     ]
     return Table("Areas (cm²)", [["group", "members", "as modelled", "best"], *rows], "<>>>")

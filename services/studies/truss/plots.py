@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_LABELLED = 30
+MAX_LABELLED = 30
 WIDEST_LINE = 7
 # The first designs are far off, and would flatten all that follows.
 SHOWN_UP_TO = 1.8
@@ -60,7 +60,7 @@ def _draw_design(axes: "Axes", sizing: Sizing, design: Array) -> None:
     truss, areas = sizing.truss, design[sizing.group_of]
     places, stresses = projected(truss), Response(sizing, design).stresses_mpa
     lines, kept = places[truss.ends], areas > 0
-    widths = np.maximum(0.6, WIDEST_LINE * min(1, (MOST_LABELLED / len(areas)) ** 0.5) * areas / areas.max())
+    widths = np.maximum(0.6, WIDEST_LINE * min(1, (MAX_LABELLED / len(areas)) ** 0.5) * areas / areas.max())
     for label, chosen, colour in (
         ("tension", kept & (stresses >= 0), BLUE),
         ("compression", kept & (stresses < 0), ORANGE),
@@ -71,7 +71,7 @@ def _draw_design(axes: "Axes", sizing: Sizing, design: Array) -> None:
         axes.plot(*line.T, color="grey", linestyle=":", linewidth=1, label=None if number else "removed")
     held = np.array([bool(node.fixed) for node in sizing.model.nodes])
     axes.plot(*places[held].T, "k^", markersize=8, label="support")
-    if len(areas) <= MOST_LABELLED:
+    if len(areas) <= MAX_LABELLED:
         box = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
         # Off the middle, where diagonals cross.
         for (start, end), area in zip(lines[kept], areas[kept], strict=True):

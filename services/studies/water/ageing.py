@@ -5,17 +5,17 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from engines.water.ageing import SERVICE_LEVELS, AgeingNetwork, Tally
+from engines.water.ageing import SERVICE_LEVELS, AgeingNetwork, SampleSums
 from engines.water.metrics import METRICS
 from services.studies.running import Outcome, Run, Table, Tell
 from services.studies.water.plots import draw_ageing
 from twin_models.errors import InputError, counted
-from twin_models.water.model import MOST_SAMPLES, MOST_YEARS, WaterModel, check_hour
+from twin_models.water.model import MAX_SAMPLES, MAX_YEARS, WaterModel, check_hour
 from twin_models.water.network import read_network
 
 # A block takes about a second. Its size follows from the network alone, never from the number of workers.
 LINKS_IN_A_BLOCK = 100_000
-MOST_SAMPLES_IN_A_BLOCK = 2500
+MAX_SAMPLES_IN_A_BLOCK = 2500
 SHOWN = ("reliability", "mean_pressure_m", "leakage", "unserved")
 
 Report = dict[str, Any]
@@ -42,23 +42,23 @@ def ageing(
     """`years` only says how far to look: the pace of blockage stays that of the model."""
     samples = model.ageing.samples if samples is None else samples
     hour, years = check_hour(model.ageing.hour if hour is None else hour), years or model.ageing.years
-    if samples == 1 or samples > MOST_SAMPLES:
-        raise InputError(f"samples is {samples}; give 2 to {MOST_SAMPLES:,}, or 0 for no Monte Carlo")
-    if years > MOST_YEARS:
-        raise InputError(f"--years is {years}; give {MOST_YEARS} or less")
+    if samples == 1 or samples > MAX_SAMPLES:
+        raise InputError(f"samples is {samples}; give 2 to {MAX_SAMPLES:,}, or 0 for no Monte Carlo")
+    if years > MAX_YEARS:
+        raise InputError(f"--years is {years}; give {MAX_YEARS} or less")
     at_means = functools.partial(_at_mean_values, model, hour, years)
     leakiness, expected = run.single("Mean values", at_means)
-    size = max(1, min(MOST_SAMPLES_IN_A_BLOCK, LINKS_IN_A_BLOCK // len(read_network(model.network).link_ids)))
+    size = max(1, min(MAX_SAMPLES_IN_A_BLOCK, LINKS_IN_A_BLOCK // len(read_network(model.network).link_ids)))
     blocks = [
         Block(model, hour, leakiness, run.seed, year, number, min(size, samples - first))
         for year in range(years + 1)
         for number, first in enumerate(range(0, samples, size))
     ]
-    sampled: dict[tuple[int, int], Tally] = {}
+    sampled: dict[tuple[int, int], SampleSums] = {}
     for block, tallies in zip(blocks, run.map("Ageing", _sample, blocks) if blocks else (), strict=True):
-        for scenario, tally in enumerate(tallies):
+        for scenario, sums in enumerate(tallies):
             key = scenario, block.year
-            sampled[key] = sampled[key] + tally if key in sampled else tally
+            sampled[key] = sampled[key] + sums if key in sampled else sums
     scenarios = {
         scenario.id: _scenario_report(
             [_year_report(y, expected[y][number], sampled.get((number, y))) for y in range(years + 1)],
@@ -74,13 +74,13 @@ def ageing(
         "units": {metric.name: metric.unit for metric in METRICS if metric.name in expected[0][0].means},
         "scenarios": scenarios,
     }
-    notes = list(_notes([tally for year in expected for tally in year], sampled.values()))
+    notes = list(_notes([sums for year in expected for sums in year], sampled.values()))
     return Outcome(data, list(_tables(data)), functools.partial(draw_ageing, model.name, data), notes)
 
 
 def _at_mean_values(
     model: WaterModel, hour: float, years: int, tell: Tell
-) -> tuple[float, list[list[Tally]]]:
+) -> tuple[float, list[list[SampleSums]]]:
     """The leakiness that gives the model's share of leakage, and each year's scenarios."""
     network = AgeingNetwork(model, hour)
     leakiness, expected = network.calibrate(), []
@@ -90,12 +90,12 @@ def _at_mean_values(
     return leakiness, expected
 
 
-def _sample(block: Block) -> list[Tally]:
+def _sample(block: Block) -> list[SampleSums]:
     network = AgeingNetwork(block.model, block.hour)
     return network.sample(block.year, block.leakiness, block.seed, block.number, block.samples)
 
 
-def _year_report(year: int, expected: Tally, sampled: Tally | None) -> Report:
+def _year_report(year: int, expected: SampleSums, sampled: SampleSums | None) -> Report:
     report: Report = {"year": year, "metrics": expected.means if expected.solved else {}}
     if sampled and sampled.solved > 1:
         count = sampled.solved
@@ -120,11 +120,11 @@ def _scenario_report(years: list[Report], acceptable_npri: float) -> Report:
     return report | {"years": years}
 
 
-def _notes(expected: list[Tally], sampled: Iterable[Tally]) -> Iterator[str]:
+def _notes(expected: list[SampleSums], sampled: Iterable[SampleSums]) -> Iterator[str]:
     for tallies, noun in ((expected, "yearly state"), (list(sampled), "sample")):
-        if unsolved := sum(tally.unsolved for tally in tallies):
+        if unsolved := sum(sums.unsolved for sums in tallies):
             yield f"Left out, because the hydraulics did not converge: {counted(unsolved, noun)}."
-        if implausible := sum(tally.implausible for tally in tallies):
+        if implausible := sum(sums.implausible for sums in tallies):
             yield f"Counted in, but with an implausible pressure somewhere: {counted(implausible, noun)}."
     yield "Reliability also counts high pressure as bad, so ageing can raise it for a time."
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from engines.water.criticality import Break, outcome_of, single_breaks, stand_ins
 from engines.water.engine import WaterEngine
-from engines.water.plant import M3_PER_H_IN_LPS
+from engines.water.hydraulic_model import M3_PER_H_IN_LPS
 from services.studies.running import Outcome, Run, Table
 from services.studies.water.plots import TOTAL, draw_criticality
 from twin_models.errors import InputError, counted
@@ -15,8 +15,8 @@ from twin_models.water.model import WaterModel, named
 
 # A batch takes a second or two: long beside opening the network, and short enough to show progress.
 BREAKS_IN_A_BATCH = 400
-MOST_ROWS_SHOWN = 30
-MOST_VALVES_SHOWN = 4
+MAX_ROWS_SHOWN = 30
+MAX_VALVES_SHOWN = 4
 
 Row = dict[str, Any]
 
@@ -61,7 +61,7 @@ def _segments(engine: WaterEngine) -> Iterator[Row]:
     """A row for each segment that holds a pipe, named after its first."""
     network, rates, repair_h = engine.network, engine.likelihoods(), engine.model.repair_hours()
     for pipe in network.pipes.tolist():
-        segment = engine.plant.segments.around(pipe)
+        segment = engine.hydraulic_model.segments.around(pipe)
         if pipe == next(link for link in segment.links if network.link_nouns[link] == "pipe"):
             pipes = [link for link in segment.links if network.link_nouns[link] == "pipe"]
             names = [network.link_ids[link] for link in pipes]
@@ -100,7 +100,7 @@ def _table(data: Row) -> Table:
         "breaks/yr",
     ]
     rows = [[*header, "pipes", "valves to close"]]
-    for row in data["ranking"][:MOST_ROWS_SHOWN]:
+    for row in data["ranking"][:MAX_ROWS_SHOWN]:
         mark = "" if row["converged"] else "≥ "
         rows.append(
             [
@@ -112,7 +112,7 @@ def _table(data: Row) -> Table:
                 f"{row['length_km']:.3f}",
                 f"{row['breaks_per_yr']:.3g}",
                 str(len(row["pipes"])),
-                named(row["valves"], MOST_VALVES_SHOWN),
+                named(row["valves"], MAX_VALVES_SHOWN),
             ]
         )
     columns = len(rows[0]) if by_segment else len(header)
@@ -122,8 +122,8 @@ def _table(data: Row) -> Table:
 
 def _notes(data: Row, has_tanks: bool) -> Iterator[str]:
     rows, noun = data["ranking"], data["ranked"]
-    if len(rows) > MOST_ROWS_SHOWN:
-        yield f"The table shows the worst {MOST_ROWS_SHOWN} of {len(rows):,} {noun}s; --json gives all."
+    if len(rows) > MAX_ROWS_SHOWN:
+        yield f"The table shows the worst {MAX_ROWS_SHOWN} of {len(rows):,} {noun}s; --json gives all."
     if unsolved := [row["id"] for row in rows if not row["converged"]]:
         yield (
             f"The hydraulics did not converge for {counted(len(unsolved), noun)} ({named(unsolved)}). "

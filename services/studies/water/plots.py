@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 COLOURS = ("#d55e00", "#555555", "#0072b2", "#009e73", "#cc79a7")
 DASHES = ("-", "--", "-.", ":")
 HARMLESS = "#c4c8cc"
-MOST_BARS = 15
+MAX_BARS = 15
 LABELLED_ON_MAP = 5
 DECADES_COLOURED = 3
 TOTAL = "expected_unserved_m3_per_yr"
@@ -90,7 +90,7 @@ def draw_criticality(name: str, network: Network, data: Report, figure: "Figure"
     else:
         bars = figure.subplots()
         figure.supxlabel("The network has no [COORDINATES], so there is no map.", size=9)
-    worst = rows[:MOST_BARS]
+    worst = rows[:MAX_BARS]
     amounts = np.array([row[TOTAL] for row in worst])
     drawn = bars.barh(
         range(len(worst)), amounts, color=scale.to_rgba(amounts), tick_label=[r["id"] for r in worst]
@@ -131,7 +131,7 @@ def _draw_map(axes: "Axes", network: Network, rows: list[Report], scale: Any) ->
                 label=label,
                 zorder=3,
             )
-    for rank, row in enumerate(rows[: LABELLED_ON_MAP if len(rows) > MOST_BARS else None]):
+    for rank, row in enumerate(rows[: LABELLED_ON_MAP if len(rows) > MAX_BARS else None]):
         middle = lines[network.link_number[row["id"]]].mean(axis=0)
         if np.isfinite(middle).all():
             # Each in its own direction, since the worst pipes are often neighbours.

@@ -20,7 +20,7 @@ def told(engine, hour, **states):
     engine.advance(START + round(hour * HOUR))
     for name, state in states.items():
         engine.apply(Event(name.replace("_", "/"), state, ts=START + round(hour * HOUR)))
-    return engine.explain()["knocked_out"]
+    return engine.cascade_report()["knocked_out"]
 
 
 @settings(max_examples=40)
@@ -52,8 +52,8 @@ def test_each_system_equals_its_own_assessment_with_the_knocked_out_down(seed):
             min(expected[f"{s}.reliability"] for s in plain.engines)
         )
         assert engine.down == {name for name, state in plain.states.items() if state == "down"}
-        explained = engine.explain()
-    assert explained == engine.fork().explain()
+        explained = engine.cascade_report()
+    assert explained == engine.fork().cascade_report()
     for cause in explained["causes"].values():
         assert any("state" in link for link in cause["chain"]), cause
     fresh = build_engine(model)
@@ -67,7 +67,7 @@ def test_each_system_equals_its_own_assessment_with_the_knocked_out_down(seed):
 def test_backups_run_out_one_after_another_and_are_full_again_once_supplied():
     engine = build_engine(chain(("b/L1", ["a/LP1"], 2), ("c/L1", ["b/LP1"], 1)))
     assert told(engine, 0, a_CB1="open") == []
-    assert engine.explain()["next_change"] == {
+    assert engine.cascade_report()["next_change"] == {
         "dependency": "d1",
         "component": "b/L1",
         "needs": ["a/LP1"],
@@ -77,7 +77,7 @@ def test_backups_run_out_one_after_another_and_are_full_again_once_supplied():
     assert engine.next_change() is None
     told(engine, 1.75, a_CB1="open")
     assert (told(engine, 3.5), engine.assess().metrics["backup_left_h"]) == ([], 0.25)
-    assert engine.end_state().explain()["knocked_out"] == ["b/L1", "c/L1"]
+    assert engine.with_backups_spent().cascade_report()["knocked_out"] == ["b/L1", "c/L1"]
     assert (told(engine, 4), engine.next_change()) == (["b/L1"], START + round(4.75 * HOUR))
     assert told(engine, 9) == ["b/L1", "c/L1"]
     assert told(engine, 9, a_CB1="closed") == []
@@ -93,7 +93,7 @@ def test_any_one_need_will_do_but_every_dependency_must_hold():
 def test_a_circle_cannot_keep_itself_down():
     engine = build_engine(chain(("b/L1", ["a/LP1"]), ("a/L1", ["b/LP1"])))
     assert told(engine, 0, a_CB1="open") == ["a/L1", "b/L1"]
-    assert engine.explain()["causes"]["b/L1"]["chain"][-1] == {"component": "a/CB1", "state": "open"}
+    assert engine.cascade_report()["causes"]["b/L1"]["chain"][-1] == {"component": "a/CB1", "state": "open"}
     assert told(engine, 1, a_CB1="closed") == []
 
 
@@ -117,7 +117,7 @@ def test_each_knocked_out_component_explains_itself():
     engine = build_engine(town())
     told(engine, 0, grid_S4="down", grid_CB1="open", grid_S12="down")
     told(engine, 9)
-    causes = engine.explain()["causes"]
+    causes = engine.cascade_report()["causes"]
     assert causes["water/hill-pump"]["text"] == (
         "water/summit, water/upper are short of supply because pump water/hill-pump lost load point "
         "grid/LP1, because grid/CB1 is open, because grid/S4 is down"
@@ -131,7 +131,7 @@ def test_a_cause_claims_only_the_points_that_its_component_loses():
     engine = build_engine(town())
     told(engine, 0, grid_S1="down", grid_S26="down", **{"fuel_south-road": "down"})
     told(engine, 9)
-    points = {name: cause["points"] for name, cause in engine.explain()["causes"].items()}
+    points = {name: cause["points"] for name, cause in engine.cascade_report()["causes"].items()}
     assert (points["fuel/north"], points["fuel/south"]) == (["fuel/north", "fuel/south"], ["fuel/south"])
     assert (points["hospital/feed"], points["hospital/server"]) == (["hospital/wards"], [])
 
@@ -142,7 +142,9 @@ def test_a_large_cascade_explains_every_component():
         coupled({"a": one_load(), "b": load_model("rbts-bus4")}, *((line, ["a/LP1"]) for line in lines))
     )
     told(engine, 0, a_L1="down")
-    roots = {name: cause["chain"][-1]["component"] for name, cause in engine.explain()["causes"].items()}
+    roots = {
+        name: cause["chain"][-1]["component"] for name, cause in engine.cascade_report()["causes"].items()
+    }
     assert roots == dict.fromkeys(lines, "a/L1")
 
 
@@ -155,7 +157,7 @@ def test_causes_are_worked_out_again_only_in_the_systems_that_an_event_reaches(m
     assert forked == []
     monkeypatch.undo()
     told(engine, 0, a_L1="down", a_CB1="closed")
-    assert engine.explain()["causes"]["b/L1"]["text"].endswith("a/LP1, because a/L1 is down")
+    assert engine.cascade_report()["causes"]["b/L1"]["text"].endswith("a/LP1, because a/L1 is down")
 
 
 def test_the_town_is_fully_supplied_at_every_hour():
@@ -244,5 +246,5 @@ def test_a_need_that_is_normally_off_may_be_a_standby_but_not_the_only_one():
     )
     assert engine.facts == {}
     assert told(engine, 0, c_L1="down") == ["b/L1"]
-    assert engine.explain()["causes"]["b/L1"]["chain"][-1] == {"component": "c/L1", "state": "down"}
+    assert engine.cascade_report()["causes"]["b/L1"]["chain"][-1] == {"component": "c/L1", "state": "down"}
     assert told(engine, 1, a_CB1="closed") == []

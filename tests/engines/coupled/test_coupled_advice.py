@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engines import build_engine, risks
+from engines import build_engine
+from engines.analysis import contingencies
 from tests.support.couplings import BruteForce, chain, coupled, town
 from tests.support.power_networks import one_load
 from tests.support.twins import START
@@ -36,25 +37,32 @@ def weighted(**weights):
 def test_the_weights_decide_which_loss_and_which_repair_matter_most():
     lines = [
         e
-        for e in risks.next_failures(build_engine(weighted(water=1)), 100)
+        for e in contingencies.next_failures(build_engine(weighted(water=1)), 100)
         if e["component"].startswith("grid/")
     ]
     assert (lines[0]["component"], lines[0]["water.unserved"] > 0) == ("grid/S1", True)
     down = [("grid/S2", "down"), ("grid/S16", "down"), ("fuel/highway", "down")]
     for system, first in [("water", "grid/S2"), ("grid", "grid/S16"), ("fuel", "fuel/highway")]:
-        assert risks.repairs(after(weighted(**{system: 1}), *down).end_state(), 1)[0]["component"] == first
+        assert (
+            contingencies.repairs(after(weighted(**{system: 1}), *down).with_backups_spent(), 1)[0][
+                "component"
+            ]
+            == first
+        )
 
 
 def test_a_repair_counts_with_the_switching_that_it_allows_also_behind_a_cascade():
-    engine = after(town(), ("tower/peak1", "down"), ("grid/CB4", "open"), ("water/P5", "down")).end_state()
-    best, other = risks.repairs(engine, 5)
+    engine = after(
+        town(), ("tower/peak1", "down"), ("grid/CB4", "open"), ("water/P5", "down")
+    ).with_backups_spent()
+    best, other = contingencies.repairs(engine, 5)
     assert (best["component"], other["restores"]) == ("tower/peak1", 0)
     assert best["restores"] == pytest.approx(engine.assess().metrics["shortfall"])
 
 
 def test_the_order_puts_a_tower_before_a_main_that_has_a_way_round():
     """Feeder 4, 3,390 kW, is back once the tower stands: after its 5 h, or after the main's 8 h too."""
-    plan = after(town(), ("water/P5", "down"), ("tower/peak1", "down"), ("grid/CB4", "open")).repair_order(1)
+    plan = after(town(), ("water/P5", "down"), ("tower/peak1", "down"), ("grid/CB4", "open")).plan_repairs(1)
     assert plan["best"]["order"] == ["tower/peak1", "water/P5"]
     assert [plan[name]["ens"]["grid.ens"] for name in ("best", "first_come")] == pytest.approx(
         [3390 * 5, 3390 * 13]
@@ -64,7 +72,7 @@ def test_the_order_puts_a_tower_before_a_main_that_has_a_way_round():
 def test_the_order_lets_a_backup_carry_what_it_can():
     """Alone, a's line loses 500 kW. Behind b's stand b, c and d, but c and d last 6 h."""
     model = chain(("c/L1", ["b/LP1"], 6), ("d/L1", ["b/LP1"], 6), names="abcd")
-    plan = after(model, ("a/L1", "down"), ("b/L1", "down")).repair_order()
+    plan = after(model, ("a/L1", "down"), ("b/L1", "down")).plan_repairs()
     assert (plan["first_come"]["order"], plan["best"]["order"]) == (["a/L1", "b/L1"], ["b/L1", "a/L1"])
     assert plan["first_come"]["ens"] == pytest.approx(
         {"a.ens": 2000, "b.ens": 4000, "c.ens": 1000, "d.ens": 1000}
@@ -109,7 +117,7 @@ def random_repairs(rng, count):
 def test_the_order_is_the_best_of_all_orders(seed):
     rng = random.Random(seed)
     (model, down, hours), crews = random_repairs(rng, rng.randint(2, 4)), rng.randint(1, 2)
-    plan = after(model, *((name, "down") for name in down)).repair_order(crews)
+    plan = after(model, *((name, "down") for name in down)).plan_repairs(crews)
     costs = {order: played_hour_by_hour(model, order, crews, hours) for order in itertools.permutations(down)}
     # The failures came a nanosecond apart.
     assert sum(plan["best"]["ens"].values()) == pytest.approx(min(costs.values()), abs=1e-6)
@@ -119,7 +127,7 @@ def test_the_order_is_the_best_of_all_orders(seed):
 @pytest.mark.parametrize("count", [6, 8])
 def test_with_many_repairs_it_still_beats_first_come_first_served(count):
     model, down, hours = random_repairs(random.Random(count), count)
-    plan = after(model, *((name, "down") for name in down)).repair_order(2)
+    plan = after(model, *((name, "down") for name in down)).plan_repairs(2)
     best, first = (
         played_hour_by_hour(model, plan[name]["order"], 2, hours) for name in ("best", "first_come")
     )

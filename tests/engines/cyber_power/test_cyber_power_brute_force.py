@@ -10,13 +10,13 @@ from engines.connectivity import folding
 from engines.cyber_power import by_states, exact
 from tests.support import cyber_power_brute_force as brute_force
 from tests.support.cyber_power_systems import TABLES, random_system
-from tests.support.network_checks import assert_figures, engine_of, toggles
+from tests.support.network_checks import assert_metrics, engine_of, toggles
 
 seeds = st.integers(0, 2**32).map(random.Random)
 # The brute force finds what cyber failures add as a difference of figures of up to 1e7 kWh/yr.
 ROUNDING = 1e-6
 # Each leads the engine down another route to the exact figure.
-routes = st.sampled_from([None, (folding, "ROOM_TO_SPARE", 10**9), (exact, "MOST_WORK", 0)])
+routes = st.sampled_from([None, (folding, "ROOM_TO_SPARE", 10**9), (exact, "MAX_WORK", 0)])
 
 
 def build(document, limit):
@@ -32,9 +32,9 @@ def test_every_event_gives_what_trying_every_state_does(rng, route):
     document = random_system(rng)
     engine = build(document, route)
     for down in itertools.chain([[]], toggles(engine, rng, 3)):
-        assert_figures(engine, *brute_force.assess(document, down), ROUNDING)
+        assert_metrics(engine, *brute_force.assess(document, down), ROUNDING)
     fresh = engine_of(document, engine.down)
-    assert_figures(engine, fresh.assess().metrics, fresh.points(), ROUNDING)
+    assert_metrics(engine, fresh.assess().metrics, fresh.points(), ROUNDING)
     assert not engine.assess().bounds
 
 
@@ -64,7 +64,7 @@ def test_enumeration_counts_the_states_up_to_its_order_and_reports_the_rest(rng,
     engine = engine_of(document, method="enumeration", order=order)
     *_, down = toggles(engine, rng, 1)
     expected = brute_force.indices(document, down, order=order)
-    assert_figures(engine, expected.pop(""), expected)
+    assert_metrics(engine, expected.pop(""), expected)
     rows = [row for table in TABLES for row in document[table] if "repair_h" in row and row["id"] not in down]
     odds = [row["failure_rate_per_yr"] * row["repair_h"] / 8760 for row in rows]
     beyond = sum(math.prod(some) for n in range(order + 1, 8) for some in itertools.combinations(odds, n))
@@ -79,8 +79,8 @@ def test_enumeration_counts_the_states_up_to_its_order_and_reports_the_rest(rng,
 def test_an_estimate_says_so_and_its_interval_holds_the_truth(rng):
     document = random_system(rng, failing=12)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(by_states, "MOST_LISTED", 20)
-        engine = build(document, (exact, "MOST_WORK", 0))
+        patch.setattr(by_states, "MAX_LISTED", 20)
+        engine = build(document, (exact, "MAX_WORK", 0))
         assert engine.method == "sampling"
         for down in toggles(engine, rng, 2):
             found, truth = engine.assess(), engine_of(document, down)

@@ -4,7 +4,7 @@ from engines import build_engine
 from engines.cyber_power.system import System
 from engines.cyber_power.variants import in_scenario
 from engines.cyber_power.wind import weibull, wind_states
-from tests.support.network_checks import assert_figures, case_model, expected_values, with_down
+from tests.support.network_checks import assert_metrics, case_model, expected_values, with_down
 from twin_models import load_model
 
 EXPECTED = expected_values("cyber-power")
@@ -19,7 +19,7 @@ def engine_for(file_name, scenario=4):
 )
 def test_matches_the_reference_values(case):
     engine = with_down(engine_for(case["model"], case.get("scenario", 4)), case["down"])
-    assert_figures(engine, case["metrics"], case["points"])
+    assert_metrics(engine, case["metrics"], case["points"])
     assert not engine.assess().bounds
 
 

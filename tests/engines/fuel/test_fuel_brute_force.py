@@ -8,7 +8,7 @@ from engines.connectivity import folding
 from engines.fuel.engine import FuelEngine
 from tests.support import fuel_brute_force as brute_force
 from tests.support.fuel_networks import random_network
-from tests.support.network_checks import assert_figures, engine_of, model_of, toggles, with_down
+from tests.support.network_checks import assert_metrics, engine_of, model_of, toggles, with_down
 
 seeds = st.integers(0, 2**32).map(random.Random)
 
@@ -25,18 +25,18 @@ def build(document, folded):
 def test_every_event_gives_what_trying_every_state_does(rng, folded):
     document = random_network(rng)
     engine = build(document, folded)
-    assert_figures(engine, *brute_force.assess(document))
+    assert_metrics(engine, *brute_force.assess(document))
     for down in toggles(engine, rng, 4):
-        assert_figures(engine, *brute_force.assess(document, down))
+        assert_metrics(engine, *brute_force.assess(document, down))
     fresh = engine_of(document, engine.down)
-    assert_figures(engine, fresh.assess().metrics, fresh.points())
+    assert_metrics(engine, fresh.assess().metrics, fresh.points())
     assert not engine.assess().notes
 
 
 @settings(max_examples=60)
 @given(seeds, st.booleans())
 def test_importance_is_the_risk_with_each_component_down_and_up(rng, folded):
-    document = random_network(rng, most_failing=6)
+    document = random_network(rng, max_failing=6)
     engine = build(document, folded)
     *_, down = toggles(engine, rng, 2)
     now = 1 - brute_force.assess(document, down)[0]["reliability"]

@@ -4,7 +4,7 @@ import topohub
 from engines import build_engine
 from tests.support.fuel_networks import grid, shuffled, two_way_network
 from tests.support.network_checks import (
-    assert_figures,
+    assert_metrics,
     case_model,
     engine_of,
     expected_values,
@@ -22,7 +22,7 @@ def test_matches_the_reference_values(case):
     size = case["model"].removeprefix("grid-").removesuffix(".yaml")
     model = model_of(grid(int(size))) if size.isdigit() else case_model("fuel", case["model"])
     engine = with_down(build_engine(model, case.get("method")), case["down"])
-    assert_figures(engine, case["metrics"], case["points"])
+    assert_metrics(engine, case["metrics"], case["points"])
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -32,7 +32,7 @@ def test_real_topologies_match_graphillion_in_any_order(case):
     pairs = [(str(edge["source"]), str(edge["target"])) for edge in found["edges"]]
     names = [str(node["id"]) for node in found["nodes"]]
     document = two_way_network(names, pairs, str(case["source"]), str(case["station"]))
-    assert_figures(engine_of(shuffled(document, 1)), {"reliability": case["reliability"]}, {})
+    assert_metrics(engine_of(shuffled(document, 1)), {"reliability": case["reliability"]}, {})
 
 
 def test_tie_sets_come_near_the_printed_figures_and_say_that_they_are_a_bound():

@@ -6,7 +6,7 @@ from engines import build_engine
 from engines.connectivity import importance
 from engines.connectivity.layers import Builder
 from engines.fuel.engine import FuelEngine
-from services.runtime.timeline import Timeline
+from engines.timeline.timeline import Timeline
 from services.storage.journal import Record
 from tests.support.fuel_networks import fuel_document, grid, two_way_network
 from tests.support.network_checks import engine_of, model_of, with_down
@@ -93,7 +93,7 @@ def test_importance_from_a_sample_is_near_the_exact_one(damavand):
 
 
 def test_importance_that_would_take_too_long_is_refused(monkeypatch):
-    monkeypatch.setattr(importance, "MOST_WORK", 1000)
+    monkeypatch.setattr(importance, "MAX_WORK", 1000)
     with pytest.raises(InputError, match="the limit for a model of this size"):
         FuelEngine(model_of(grid(3)), most_nodes=0).importance()
 

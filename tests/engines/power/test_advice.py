@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engines import build_engine, risks
+from engines import build_engine
+from engines.analysis import contingencies
 from tests.support.power_brute_force import brute_force
 from tests.support.power_networks import random_network
 from twin_models import load_model
@@ -71,10 +72,10 @@ def live_nodes(document, engine):
 def test_each_next_failure_costs_what_the_brute_force_says(seed):
     _, document, engine = disturbed(seed, (0, 2))
     down, is_open = set(engine.down), opened(document, engine)
-    ranked = risks.next_failures(engine, 100)
+    ranked = contingencies.next_failures(engine, 100)
     assert engine.down == down
     assert sum(entry["risk"] for entry in ranked) == pytest.approx(engine.assess().metrics["eens"])
-    assert [entry["risk"] for entry in risks.next_failures(engine, 3)] == pytest.approx(
+    assert [entry["risk"] for entry in contingencies.next_failures(engine, 3)] == pytest.approx(
         [entry["risk"] for entry in ranked[:3]], rel=1e-9
     )
     for entry in ranked:
@@ -100,7 +101,7 @@ def test_each_next_failure_costs_what_the_brute_force_says(seed):
 def test_a_repair_gains_what_no_switching_could_without_it(seed):
     _, document, engine = disturbed(seed, (1, 3))
     points, without = engine.points(), safely_restorable(document, engine.down)
-    for entry in risks.repairs(engine, 20):
+    for entry in contingencies.repairs(engine, 20):
         with_it = safely_restorable(document, engine.down - {entry["component"]})
         assert entry["only_by_repair"] == pytest.approx(
             sum(points[name]["unserved"] for name in with_it - without)
@@ -117,7 +118,8 @@ def test_an_isolated_fault_ranks_by_what_comes_back_once_its_switches_close():
     for name, state in [("S4", "down"), ("DS4", "open"), ("DS7", "open"), ("TR14", "down"), ("TIE2", "down")]:
         engine.apply(Event(name, state))
     ranked = [
-        (e["component"], e["restores"], e["only_by_repair"], e["unserved"]) for e in risks.repairs(engine, 20)
+        (e["component"], e["restores"], e["only_by_repair"], e["unserved"])
+        for e in contingencies.repairs(engine, 20)
     ]
     assert ranked == [("S4", 2575, 1101, 2575 + 566), ("TR14", 566, 566, 2575), ("TIE2", 0, 0, 2575 + 566)]
 
@@ -133,7 +135,7 @@ def test_the_switching_plan_is_safe_and_brings_back_all_that_can_be(seed):
         return
     faults = [Event(name, "down") for name in rng.sample(healthy, min(len(healthy), rng.choice([1, 1, 2])))]
     was_on = {name for name, point in engine.points().items() if point["supplied"]}
-    stages = engine.fork().stages(faults)
+    stages = engine.fork().fault_sequence(faults)
     for fault in faults:
         engine.apply(fault)
     for stage in stages:

@@ -15,8 +15,8 @@ def assert_same(engine, document, down, opened, demand):
     metrics, points = brute_force(document, down, opened, demand)
     assert engine.assess().metrics == pytest.approx(metrics, rel=1e-9, abs=0)
     found = engine.points()
-    for name, figures in points.items():
-        assert found[name] == pytest.approx(figures, rel=1e-9, abs=0), name
+    for name, values in points.items():
+        assert found[name] == pytest.approx(values, rel=1e-9, abs=0), name
     return points
 
 

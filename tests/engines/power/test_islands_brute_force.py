@@ -44,13 +44,13 @@ def test_supply_and_outlook_equal_the_rules_applied_failure_by_failure(seed):
         rate, outage = rules.outlook()
     except AmbiguousError:
         assume(False)
-    running_down = engine.balance().rates.min() < 0
+    running_down = engine.supply.balance().rates.min() < 0
     for name, point in points.items():
         assert point["outage_h"] == pytest.approx(outage[name], abs=1e-9)
         # In an island that is there already, the engine leaves out the rises that would have come anyway.
         if not running_down:
             assert point["failure_rate"] == pytest.approx(rate[name], abs=1e-9)
-    risks = engine.worst_failures(1000)
+    risks = engine.rank_contingencies(1000)
     dropped = {name: risks[name]["dropped"] for name in risks}
     assert dropped == pytest.approx(rules.dropped_kw(), abs=1e-5)
     assert sum(entry["risk"] for entry in risks.values()) == pytest.approx(

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from engines import build_engine
-from engines.power.feeders import feeders
-from engines.power.methods import hybrid as hybrid_method
-from engines.power.methods.monte_carlo import monte_carlo, simulate
-from engines.power.methods.plan import Plan
-from engines.power.microgrids.weather import clear_sky_w_m2
+from engines.power.islands.weather import clear_sky_w_m2
+from engines.power.sampling import hybrid as hybrid_method
+from engines.power.sampling.monte_carlo import monte_carlo, simulate
+from engines.power.sampling.plan import Plan
+from engines.power.topology.feeders import feeders
 from tests.support.microgrids import battery, behind_a_breaker, generator, random_microgrids
 from tests.support.power_brute_force import brute_force
 from tests.support.power_networks import bundled_document, one_load, random_network

@@ -6,15 +6,17 @@ import sys
 
 import pytest
 
-from engines import build_engine, risks
-from services.advice.whatif import answer
+from engines import build_engine
+from engines.analysis import contingencies
+from engines.capabilities import shortfalls
+from services.runtime.whatif import answer
 from tests.support.microgrids import battery, behind_a_breaker, generator
 from tests.support.power_networks import bundled_document
 from tests.support.twins import START, Bench, at
 from twin_models import InputError, load_model, parse_model
 from twin_models.events import Event
-from twin_models.questions import Question
 from twin_models.times import HOUR, parse_instant
+from twin_models.whatif import WhatIfRequest
 
 
 def engine_of(document, *events):
@@ -40,7 +42,7 @@ def test_an_island_sheds_its_last_priority_first_and_equals_alike():
     ]
     engine = engine_of(document, ("PCC", "open"))
     assert [point["supplied"] for point in engine.points().values()] == [0, 0.5, 0.5, 1]
-    assert engine.shortfalls(engine.points()) == {"none": "off", "a": "short", "b": "short"}
+    assert shortfalls(engine, engine.points()) == {"none": "off", "a": "short", "b": "short"}
     assert (unserved(engine), engine.assess().metrics["customers_out"]) == (250, 20)
 
 
@@ -147,17 +149,19 @@ def test_the_outlook_counts_the_chance_that_a_repair_outlasts_the_battery():
 def test_in_an_island_the_units_lead_the_rankings():
     units = [generator("big", 400, rate=2), generator("small", 200, rate=2), generator("spare", 50)]
     engine = engine_of(behind_a_breaker(units), ("L1", "down"), ("CB1", "open"), ("PCC", "open"))
-    first, second, _ = risks.next_failures(engine, 5)
+    first, second, _ = contingencies.next_failures(engine, 5)
     assert (first["component"], first["dropped"], first["risk"]) == ("big", 250, pytest.approx(2 * 10 * 250))
     assert (second["component"], second["unserved"]) == ("small", pytest.approx(50))
     engine.apply(Event("big", "down"))
     engine.apply(Event("small", "down"))
-    restores = {entry["component"]: entry["restores"] for entry in risks.repairs(engine, 5)}
+    restores = {entry["component"]: entry["restores"] for entry in contingencies.repairs(engine, 5)}
     assert restores == pytest.approx({"L1": 450, "big": 400, "small": 200})
 
 
 def test_a_main_fault_leaves_the_far_end_to_its_microgrid():
-    trip, isolate, restore = build_engine(load_model("rbts-bus2-microgrids")).stages([Event("S4", "down")])
+    trip, isolate, restore = build_engine(load_model("rbts-bus2-microgrids")).fault_sequence(
+        [Event("S4", "down")]
+    )
     assert (steps(trip), len(trip.points_off)) == (["CB1 open", "GB1 open"], 7)
     assert (steps(isolate), steps(restore)) == (["DS4 open", "DS7 open"], ["CB1 closed", "GB1 closed"])
     assert restore.points_off == ["LP3", "LP4"]
@@ -169,21 +173,21 @@ def test_a_fault_in_an_island_that_is_short_already_is_switched_round_too():
     for load in document["loads"]:
         del load["priority"]
     engine = engine_of(document, ("CB1", "open"), *((f"GT1{unit}", "down") for unit in "abc"))
-    trip, _, restore = engine.stages([Event("S4", "down")])
+    trip, _, restore = engine.fault_sequence([Event("S4", "down")])
     assert len(trip.points_off) == 7
     assert (sorted(steps(restore)), restore.points_off) == (["CB1 closed", "GB1 closed"], ["LP3", "LP4"])
 
 
 def test_a_unit_that_trips_with_the_fault_restarts_but_a_tie_to_the_grid_comes_first():
     document = bundled_document("rbts-bus2") | {"batteries": [battery("E", 100, 5000, bus="B4")]}
-    trip, _, restore = engine_of(document).stages([Event("S4", "down")])
+    trip, _, restore = engine_of(document).fault_sequence([Event("S4", "down")])
     assert (steps(trip), steps(restore)) == (["CB1 open", "E down"], ["E up", "CB1 closed", "T1 closed"])
     assert restore.assessment.metrics["islanded"] == 0
 
 
 def test_a_what_if_lets_the_battery_run_out_also_after_the_switching(tmp_path):
     bench = Bench(tmp_path, behind_a_breaker([], [battery("E", 1000, 500)]))
-    found = answer(bench.twin, Question(down=["L1"], for_h=5))
+    found = answer(bench.twin, WhatIfRequest(down=["L1"], for_h=5))
     assert (found["ens"], found["ens_with_switching"]) == pytest.approx((1500, 1500))
     bench.close()
 

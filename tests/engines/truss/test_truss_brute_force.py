@@ -8,7 +8,7 @@ from engines.truss import listing
 from engines.truss.design.elastic_limits import Response
 from engines.truss.design.sizing import Sizing
 from engines.truss.frame import Frame, Truss
-from engines.truss.programme import Programme
+from engines.truss.limit_analysis import LimitAnalysis
 from engines.truss.variables import Variables
 from tests.support.truss_brute_force import PlainTruss
 from tests.support.trusses import engine_with, hanger, loaded, model_of, random_truss
@@ -40,12 +40,14 @@ def test_forces_and_every_mechanism(seed):
 def test_the_simplex_method_finds_the_collapse_load_of_a_general_solver(seed):
     model = model_of(random_truss(seed, free=8, extra=10))
     plain, truss = PlainTruss(model), Truss(model)
-    programme = Programme(Frame(truss, truss.areas > 0), Variables(truss, truss.areas, truss.load_means))
+    limit_analysis = LimitAnalysis(
+        Frame(truss, truss.areas > 0), Variables(truss, truss.areas, truss.load_means)
+    )
     normals = np.random.default_rng(seed).standard_normal((8, plain.dimensions))
     for tension, compression, loads in zip(*plain.physical(normals), strict=True):
         limit = plain.load_factor(tension, compression, loads) * loads
         values = np.array([[*tension, *compression, *(limit * share)] for share in (0.9999, 1.0001)])
-        assert programme.collapses(values).tolist() == [False, True]
+        assert limit_analysis.collapses(values).tolist() == [False, True]
 
 
 @pytest.mark.parametrize("seed", range(9))
@@ -62,7 +64,7 @@ def test_the_probability_by_the_list_by_the_search_and_by_monte_carlo(seed, monk
         engine_with(model, method="monte-carlo", samples=SAMPLES).assess().metrics["failure_probability"]
     )
     assert plainly == pytest.approx(probability, abs=5 * error)
-    monkeypatch.setattr(listing, "MOST_SETS", 0)
+    monkeypatch.setattr(listing, "MAX_SETS", 0)
     assert_within(engine_with(model).assess(), probability, error)
 
 

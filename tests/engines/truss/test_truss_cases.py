@@ -35,9 +35,9 @@ def test_reference_states(name, state):
     points = engine.points()
     assert bool(points) == (state.get("points") != {})
     assert not points.keys() & state["down"]
-    for member, figures in state.get("points", {}).items():
-        assert points[member]["mean_force_kn"] == pytest.approx(figures["mean_force_kn"], abs=0.01)
-        assert min(points[member]["beta"], 8) == pytest.approx(min(figures["beta"], 8), abs=0.01)
+    for member, metrics in state.get("points", {}).items():
+        assert points[member]["mean_force_kn"] == pytest.approx(metrics["mean_force_kn"], abs=0.01)
+        assert min(points[member]["beta"], 8) == pytest.approx(min(metrics["beta"], 8), abs=0.01)
 
 
 def test_the_five_printed_indices_of_the_six_bar_truss():

@@ -64,7 +64,7 @@ def test_it_finds_the_lightest_of_all_designs(limit, flags):
 
 def test_it_finds_it_too_when_mechanisms_must_be_searched_for(monkeypatch):
     model, _, least = problem("probability")
-    monkeypatch.setattr(listing, "MOST_SETS", 0)
+    monkeypatch.setattr(listing, "MAX_SETS", 0)
     assert optimize(model, Run(1, 1))[1].data["weight_kg"] == pytest.approx(least)
 
 

@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from engines import risks
+from engines.analysis import contingencies
 from engines.truss import listing, paths, search
 from tests.support.trusses import case, engine_with, hanger, loaded, model_of, random_truss
 from twin_models import InputError
@@ -41,7 +41,7 @@ def assert_agree(one, other):
 def test_events_give_what_a_model_of_that_state_gives(seed, monkeypatch):
     model, draw = model_of(loaded(random_truss(seed, extra=4, plain=seed > 0), 1.5)), random.Random(seed)
     with monkeypatch.context() as patch:
-        patch.setattr(listing, "MOST_SETS", 0 if seed % 3 else listing.MOST_SETS)
+        patch.setattr(listing, "MAX_SETS", 0 if seed % 3 else listing.MAX_SETS)
         engine, events = engine_with(model), []
         for _ in range(4):
             member, load = draw.choice(model.members[:3]), draw.choice(model.loads)
@@ -123,9 +123,9 @@ def test_monte_carlo_with_no_collapse_gives_a_bound_and_no_index():
 
 
 def test_limits_of_work_are_told(monkeypatch):
-    monkeypatch.setattr(search, "MOST_WORK", 1)
+    monkeypatch.setattr(search, "MAX_WORK", 1)
     assert any("limit of work" in note for note in engine_with(case("bar72")).assess().notes)
-    monkeypatch.setattr(paths, "MOST_BRANCHINGS", 5)
+    monkeypatch.setattr(paths, "MAX_BRANCHINGS", 5)
     with pytest.raises(InputError, match="smaller --eta"):
         engine_with(case("bar16"), method="paths").assess()
 
@@ -136,15 +136,15 @@ def test_rankings_go_by_the_index_where_reliability_rounds_to_one():
         member["area_cm2"] = area
     document["material"]["yield_distribution"] = "lognormal"
     engine = engine_with(model_of(document))
-    failures = risks.next_failures(engine, 4)
+    failures = contingencies.next_failures(engine, 4)
     assert [(entry["component"], entry["reliability"]) for entry in failures] == [
         (f"m{n}", 1) for n in (4, 2, 1, 3)
     ]
     assert [
-        entry["component"] for entry in risks.repairs(engine_with(model_of(document), "m1", "m2"), 4)
+        entry["component"] for entry in contingencies.repairs(engine_with(model_of(document), "m1", "m2"), 4)
     ] == ["m2", "m1"]
 
 
 def test_the_short_list_of_a_large_truss_holds_its_worst_members():
     engine = engine_with(case("bar72"))
-    assert engine.worst_failures(4).keys() == {"m55", "m56", "m57", "m58"}
+    assert engine.rank_contingencies(4).keys() == {"m55", "m56", "m57", "m58"}

@@ -6,7 +6,7 @@ import pandas
 import pytest
 import wntr
 
-from tests.support.water_networks import TWO_LOOP, engine_of, figures, packaged
+from tests.support.water_networks import TWO_LOOP, engine_of, metrics, packaged
 from twin_models.events import Event
 
 # They leave pipes 5 and 6 with junction 6 as one segment, and pipe 8 with junction 7 as the next.
@@ -22,7 +22,7 @@ def test_a_broken_pipe_takes_out_its_segment_and_names_the_valves():
     found = engine.assess()
     assert found.details["valves_to_close"] == ["west", "south"]
     assert engine.points() == engine_of(TWO_LOOP, ("5", "down"), ("6", "down")).points()
-    assert found.metrics["unserved"] > figures(TWO_LOOP, ("6", "down"))["unserved"] + 90
+    assert found.metrics["unserved"] > metrics(TWO_LOOP, ("6", "down"))["unserved"] + 90
     assert (found.metrics["valves_to_close"], found.metrics["components_down"]) == (2, 1)
 
 
@@ -32,7 +32,7 @@ def test_a_valve_reported_closed_leaves_the_list_and_holds_after_the_repair():
     engine.apply(Event("6", "up"))
     assert engine.points() == engine_of(TWO_LOOP, ("5", "closed")).points()
     engine.apply(Event("west", "open"))
-    assert engine.assess().metrics == figures(TWO_LOOP) | {"valves_to_close": 0}
+    assert engine.assess().metrics == metrics(TWO_LOOP) | {"valves_to_close": 0}
 
 
 def test_the_valve_between_two_broken_segments_need_not_close():
@@ -48,7 +48,7 @@ def test_a_source_inside_the_segment_is_named():
 
 def test_a_failed_pump_takes_out_only_itself():
     text = packaged("Net1").read_text()
-    assert figures(text, ("9", "down"), isolation_valves=[{"link": "31", "node": "31"}])["unserved"] == 0
+    assert metrics(text, ("9", "down"), isolation_valves=[{"link": "31", "node": "31"}])["unserved"] == 0
 
 
 def test_the_diagram_shows_the_valves_on_their_pipes():
@@ -74,7 +74,7 @@ def test_segments_are_those_that_wntr_finds(seed):
     engine = engine_of(packaged("Net3").read_text(), isolation_valves=valves)
     network = engine.network
     for pipe in peer.pipe_name_list:
-        ours, theirs = engine.plant.segments.around(network.link_number[pipe]), of_link[pipe]
+        ours, theirs = engine.hydraulic_model.segments.around(network.link_number[pipe]), of_link[pipe]
         assert {network.link_ids[link] for link in ours.links} == set(of_link.index[of_link == theirs])
         assert {network.node_ids[node] for node in ours.nodes} == set(of_node.index[of_node == theirs])
         bounding = [v for v in valves if (of_link[v["link"]] == theirs) != (of_node[v["node"]] == theirs)]

@@ -6,8 +6,8 @@ import random
 import pytest
 
 from engines.water.hydraulics import Hydraulics
-from engines.water.metrics import MOST_HOURS_TO_EMPTY
-from tests.support.water_networks import ONE_PIPE, SI, TWO_LOOP, engine_of, figures, packaged, reading
+from engines.water.metrics import MAX_HOURS_TO_EMPTY
+from tests.support.water_networks import ONE_PIPE, SI, TWO_LOOP, engine_of, metrics, packaged, reading
 from twin_models import InputError
 from twin_models.events import Event
 from twin_models.times import SECOND
@@ -64,8 +64,8 @@ def test_a_link_is_down_until_it_is_up_and_then_as_last_reported(reports, state)
 @pytest.mark.parametrize("closer", ["[STATUS]\nX CLOSED", "[CONTROLS]\nLINK X CLOSED AT TIME 0", ""])
 def test_open_puts_a_link_in_service_at_its_setting_whatever_would_close_it(link, pressure, closer):
     network = f"{SI}[JUNCTIONS]\nU 0\nA 0 10\n[RESERVOIRS]\nR 40\n[PIPES]\np R U 1 1000 130\n{link}\n{closer}"
-    assert figures(network, ("X", "open"))["min_pressure_m"] == pytest.approx(pressure, abs=0.01)
-    assert figures(network, ("X", "closed"))["unserved"] == 10
+    assert metrics(network, ("X", "open"))["min_pressure_m"] == pytest.approx(pressure, abs=0.01)
+    assert metrics(network, ("X", "closed"))["unserved"] == 10
 
 
 def test_a_failure_can_raise_the_index_and_a_note_says_so():
@@ -78,7 +78,7 @@ def test_a_failure_can_raise_the_index_and_a_note_says_so():
 
 
 def test_a_stopped_pump_shows_in_the_hours_left_though_all_is_supplied():
-    assert figures(packaged("Net1"))["hours_to_empty"] == MOST_HOURS_TO_EMPTY
+    assert metrics(packaged("Net1"))["hours_to_empty"] == MAX_HOURS_TO_EMPTY
     engine = engine_of(packaged("Net1"), ("9", "down"))
     stored_m3 = math.pi / 4 * 50.5**2 * (120 - 100) * 0.3048**3
     assert engine.assess().metrics["unserved"] == 0
@@ -89,7 +89,7 @@ def test_a_stopped_pump_shows_in_the_hours_left_though_all_is_supplied():
 
 @pytest.mark.parametrize(("read", "used"), [(4.5, 4.5), (6, 6), (6.3, 6)])
 def test_a_level_sets_head_and_hours(read, used):
-    found = figures(TANK, ("T", None, read))
+    found = metrics(TANK, ("T", None, read))
     assert (found["min_pressure_m"], found["hours_to_empty"]) == pytest.approx(
         (40 + used, (used - 1) * 100 / 36), rel=1e-4
     )
@@ -97,7 +97,7 @@ def test_a_level_sets_head_and_hours(read, used):
 
 @pytest.mark.parametrize("level", [1, 0.2, -0.1])
 def test_an_empty_tank_supplies_nothing(level):
-    found = figures(TANK, ("T", None, level))
+    found = metrics(TANK, ("T", None, level))
     assert (found["unserved"], found["hours_to_empty"], found["junctions_cut_off"]) == (10, 0, 1)
 
 
@@ -108,7 +108,7 @@ def test_a_level_far_above_the_tank_is_refused():
 
 def test_hours_follow_a_volume_curve():
     network = TANK.replace("\n[PIPES]", " 0 v\n[CURVES]\nv 0 0\nv 2 20\nv 6 420\n[PIPES]")
-    assert figures(network)["hours_to_empty"] == pytest.approx((120 - 10) / 36, rel=1e-4)
+    assert metrics(network)["hours_to_empty"] == pytest.approx((120 - 10) / 36, rel=1e-4)
 
 
 def test_a_level_works_the_controls():
@@ -137,7 +137,7 @@ def test_a_network_whose_pumps_stop_and_tanks_run_dry_still_has_a_solution(name)
 
 
 def test_with_every_source_gone_all_is_unserved():
-    found = figures(packaged("Net3"), ("335", "down"), *(reading(tank, "level_m", 0) for tank in "123"))
+    found = metrics(packaged("Net3"), ("335", "down"), *(reading(tank, "level_m", 0) for tank in "123"))
     assert found["unserved"] == found["demand"] == pytest.approx(680.142, abs=0.001)
 
 
@@ -158,13 +158,13 @@ def test_with_no_demand_at_all_the_network_is_reliable(name):
 
 def test_demand_counts_every_category_its_pattern_and_the_multiplier():
     network = f"{ONE_PIPE}[DEMANDS]\nA 3 p\nA 5\n[PATTERNS]\np 1 2\n1 1 4\n[OPTIONS]\nDEMAND MULTIPLIER 1.5"
-    assert figures(network, hour=1)["demand"] == pytest.approx(1.5 * (3 * 2 + 5 * 4))
-    assert figures(network, ("A", None, 7.0), hour=1)["demand"] == 7
+    assert metrics(network, hour=1)["demand"] == pytest.approx(1.5 * (3 * 2 + 5 * 4))
+    assert metrics(network, ("A", None, 7.0), hour=1)["demand"] == 7
 
 
 def test_a_reservoirs_head_follows_its_pattern_from_the_files_pattern_start():
     network = ONE_PIPE.replace("R 40", "R 40 p") + "[PATTERNS]\np 1 1.1 1.2\n[TIMES]\nPATTERN START 1:00"
-    assert [figures(network, hour=hour)["min_pressure_m"] for hour in (0, 1.5, 2)] == [44, 48, 40]
+    assert [metrics(network, hour=hour)["min_pressure_m"] for hour in (0, 1.5, 2)] == [44, 48, 40]
 
 
 def test_a_meter_off_supply_does_not_lower_the_demand():
@@ -189,8 +189,8 @@ def test_a_zero_just_ahead_of_the_failure_that_explains_it_is_taken_back(minutes
 
 def test_one_wild_reading_does_not_hold_the_demand_up_for_ever():
     wild = reading("5", "demand", 5000)
-    assert figures(TWO_LOOP, wild)["unserved"] > 4000
-    assert figures(TWO_LOOP, wild, reading("5", "demand", 75, MINUTE))["unserved"] == 0
+    assert metrics(TWO_LOOP, wild)["unserved"] > 4000
+    assert metrics(TWO_LOOP, wild, reading("5", "demand", 75, MINUTE))["unserved"] == 0
 
 
 def test_a_message_of_many_readings_needs_few_solves(monkeypatch):
@@ -208,13 +208,13 @@ def test_a_message_of_many_readings_needs_few_solves(monkeypatch):
 
 def test_an_unreported_burst_shows_as_a_residual_until_it_is_reported():
     truth = engine_of(TWO_LOOP, ("7", "down")).points()
-    assert "pressure_residual_m" not in figures(TWO_LOOP)
+    assert "pressure_residual_m" not in metrics(TWO_LOOP)
     engine = engine_of(TWO_LOOP, *(reading(name, "pressure_m", truth[name]["pressure_m"]) for name in "356"))
     assert engine.assess().metrics["pressure_residual_m"] == pytest.approx(33.803 - 1.451, abs=0.002)
     assert engine.assess().details["largest_residual"]["junction"] == "5"
     assert engine.assess().metrics["unserved"] == 0
     assert (
-        figures(TWO_LOOP, reading("5", "pressure_m", 1), Event("5", good=False)).get("pressure_residual_m")
+        metrics(TWO_LOOP, reading("5", "pressure_m", 1), Event("5", good=False)).get("pressure_residual_m")
         is None
     )
     engine.apply(Event("7", "down"))
@@ -222,7 +222,7 @@ def test_an_unreported_burst_shows_as_a_residual_until_it_is_reported():
 
 
 def test_a_pump_that_pushes_against_a_closed_pipe_is_flagged():
-    assert figures(packaged("ky4"))["implausible_pressures"] == 0
+    assert metrics(packaged("ky4"))["implausible_pressures"] == 0
     found = engine_of(packaged("ky4"), ("P-1042", "down")).assess()
     assert found.metrics["implausible_pressures"] > 0
     assert "implausible" in found.notes[0]
@@ -232,13 +232,13 @@ def test_a_pump_that_pushes_against_a_closed_pipe_is_flagged():
 def test_water_drawn_over_a_hill_higher_than_its_head_is_flagged():
     network = f"{SI}[JUNCTIONS]\nHILL 60\nA 0 10\n[RESERVOIRS]\nR 40\n"
     network += "[PIPES]\np R HILL 1 300 130\nq HILL A 1 300 130"
-    assert figures(network)["implausible_pressures"] == 1
-    assert figures(network, ("q", "down"))["implausible_pressures"] == 0
+    assert metrics(network)["implausible_pressures"] == 1
+    assert metrics(network, ("q", "down"))["implausible_pressures"] == 0
 
 
 def test_a_pipe_that_is_down_loses_no_water_but_a_closed_one_does():
     network = f"{ONE_PIPE}old R A 1000 300 130\n[LEAKAGE]\nold 5 0"
-    leaking = figures(network)["leakage"]
+    leaking = metrics(network)["leakage"]
     assert leaking == pytest.approx(0.6 * 50e-6 * math.sqrt(2 * 9.81 * 40) * 1000, rel=0.01)
-    assert figures(network, ("old", "closed"))["leakage"] == pytest.approx(leaking, rel=0.01)
-    assert figures(network, ("old", "down"))["leakage"] == 0
+    assert metrics(network, ("old", "closed"))["leakage"] == pytest.approx(leaking, rel=0.01)
+    assert metrics(network, ("old", "down"))["leakage"] == 0

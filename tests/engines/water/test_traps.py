@@ -12,7 +12,7 @@ from tests.support.water_networks import (
     SI,
     TWO_LOOP,
     engine_of,
-    figures,
+    metrics,
     packaged,
     reading,
 )
@@ -86,7 +86,7 @@ def test_4_nothing_reopens_a_pump_that_is_down_and_its_control_is_back_after_rep
 
 def test_4_a_control_does_not_reopen_a_pipe_that_has_another_way_round():
     network = f"{ONE_PIPE}thin R A 1000 80 130\n[CONTROLS]\nLINK main OPEN IF NODE A BELOW 30"
-    assert figures(network, ("main", "down"))["min_pressure_m"] < 20
+    assert metrics(network, ("main", "down"))["min_pressure_m"] < 20
 
 
 def test_4_a_disabled_control_stays_disabled():
@@ -100,7 +100,7 @@ def test_5_a_constant_power_pump_keeps_its_power_in_us_units():
     gpm = 10 / 0.0630902
     network = f"[OPTIONS]\nUNITS GPM\n[JUNCTIONS]\nA 0 {gpm}\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R A POWER 5"
     # 5 hp is 3,728 W, which lifts 10 L/s by 38 m.
-    assert figures(network)["min_pressure_m"] == pytest.approx(5 * 745.7 / (9.81 * 10), rel=0.002)
+    assert metrics(network)["min_pressure_m"] == pytest.approx(5 * 745.7 / (9.81 * 10), rel=0.002)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_5_figures_are_in_si_whatever_the_files_units(units, lps):
     network = f"""[OPTIONS]\nUNITS {units}\nPRESSURE KPA\nSPECIFIC GRAVITY 1.2
         [JUNCTIONS]\nA {2 * metre} {10 / lps}
         [TANKS]\nT {5 * metre} {3.5 * metre} {metre} {8 * metre} {10 * metre}\n[PIPES]\np T A 1 {bore} 130"""
-    found = figures(network)
+    found = metrics(network)
     # A quarter of the required pressure gives half the demand.
     assert (found["min_pressure_m"], found["demand"], found["unserved"]) == pytest.approx(
         (6.5, 10, 5), rel=1e-3
@@ -143,7 +143,7 @@ def test_7_a_solve_that_does_not_converge_gives_no_figures():
     assert found.metrics == {"unsolved": 1, **known}
     assert "did not converge" in found.notes[0]
     assert found.bounds == {"unserved": (4, 14)}
-    assert engine.ens_per_h(found) == pytest.approx(4 * 3.6)
+    assert engine.accumulation_rates(found)["ens"] == pytest.approx(4 * 3.6)
     assert engine.points() == {"A": {"demand": 10}, "B": {"demand": 4}}
     engine.apply(Event("main", "open"))
     assert (engine.assess().metrics["unsolved"], engine.assess().metrics["unserved"]) == (0, 4)
@@ -154,7 +154,7 @@ def test_7_the_files_own_loose_limits_do_not_apply():
         TWO_LOOP
         + "[OPTIONS]\nTRIALS 1\nACCURACY 0.1\nUNBALANCED CONTINUE\nDEMAND MODEL DDA\nREQUIRED PRESSURE 5"
     )
-    assert figures(loose, ("3", "down")) == figures(TWO_LOOP, ("3", "down"))
+    assert metrics(loose, ("3", "down")) == metrics(TWO_LOOP, ("3", "down"))
 
 
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8", "utf-8-sig", "utf-16"])
@@ -180,7 +180,7 @@ def test_9_a_broken_file_gives_epanets_cause_and_the_line(tmp_path):
 
 
 def test_9_a_file_without_units_is_in_gallons_and_says_so(caplog):
-    assert figures(ONE_PIPE.replace(SI, ""))["demand"] == pytest.approx(0.630902)
+    assert metrics(ONE_PIPE.replace(SI, ""))["demand"] == pytest.approx(0.630902)
     assert "names no UNITS" in caplog.text
 
 

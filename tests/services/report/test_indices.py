@@ -201,14 +201,14 @@ def test_other_kinds_get_availability_and_ens_by_point(open_bench, name, compone
     ens_per_h = ens_per_h or bench.twin.full_report()["points"][point]["demand"]
     live = bench.send(at(0, component, "up"), at(3600, component, "down"), at(4 * 3600, component, "up"))
     content = report(bench, 0, 10 * 3600)
-    figures = content["points"][point]
-    assert (figures["availability"], figures["ens"]) == pytest.approx((0.7, 3 * ens_per_h), rel=1e-4)
+    metrics = content["points"][point]
+    assert (metrics["availability"], metrics["ens"]) == pytest.approx((0.7, 3 * ens_per_h), rel=1e-4)
     assert (content["metrics"]["availability"], content["metrics"]["interruptions"]) == (
         pytest.approx(0.7),
         1,
     )
     assert content["metrics"]["ens"] == pytest.approx(live["ens_at_ts"])
-    assert sum(figures["ens"] for figures in content["points"].values()) == pytest.approx(live["ens_at_ts"])
+    assert sum(metrics["ens"] for metrics in content["points"].values()) == pytest.approx(live["ens_at_ts"])
     assert report(bench, 2 * 3600, 3 * 3600)["points"][point]["availability"] == 0
 
 

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 from services.cli.commands.studies import KINDS_OF_STUDIES
 from services.cli.study import offered
-from services.errors import ServiceError
 from services.studies.running import Run, running
+from services.support.errors import ServiceError
 from tests.support.cluster import Scheduler, Worker
 from tests.support.servers import RELTWIN, ROOT, environment, eventually, free_port, reltwin
 from twin_models import InputError, load_model

@@ -10,7 +10,7 @@ from services.studies.running import Run
 from tests.support.cyber_power_systems import large_system
 from tests.support.network_checks import CASES, expected_values, model_of
 from twin_models import InputError, load_model
-from twin_models.writing import write_model
+from twin_models.files.writing import write_model
 
 EXPECTED = expected_values("cyber-power")
 EENS = {(c["model"], c.get("scenario", 4)): c["metrics"]["eens"] for c in EXPECTED["cases"] if not c["down"]}

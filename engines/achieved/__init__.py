@@ -1,1 +1,0 @@
-"""What was achieved: interruptions, customer indices and failure rates, from what happened."""

@@ -1,0 +1,131 @@
+"""The contingency (N-1) ranking and the ranking of repairs, for any kind."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from engines import capabilities as can
+from engines.metrics import NEGLIGIBLE
+from engines.protocol import Engine
+from twin_models.events import Event
+
+ENTRIES = 20
+"""How many a report lists."""
+
+Entry = dict[str, Any]
+
+
+def repair_report(engine: Engine) -> Entry:
+    """Return the ranking of repairs, and the order of repairs for a kind that plans one."""
+    order = can.plan_repairs(engine)
+    ranked = {"repairs": repairs(can.with_backups_spent(engine), ENTRIES)}
+    return ranked | {"repair_order": order} if order else ranked
+
+
+def failure_report(engine: Engine) -> Entry:
+    """Return the contingency ranking, with `now`: the metrics that each entry's stand against."""
+    settled = can.with_backups_spent(engine)
+    now = _main_metrics(settled)
+    return {"next_failures": next_failures(settled, ENTRIES), "now": now}
+
+
+def ranking_legend(engine: Engine) -> Entry:
+    """Return the units of the rankings, and the metrics that they go by where those are the kind's own."""
+    unserved = next((metric.unit for metric in engine.metrics if metric.name == "unserved"), "")
+    own = [
+        {"name": m.name, "label": m.label, "unit": m.unit, "system": m.system} for m in engine.ranking_metrics
+    ]
+    legend: Entry = {"units": {"unserved": unserved, "likelihood": engine.likelihood_unit}}
+    return legend | {"figures": own} if own else legend
+
+
+def next_failures(engine: Engine, limit: int) -> list[Entry]:
+    """Return the `limit` worst single failures from the present state, which is left as it is.
+
+    They are ranked by likelihood times the demand lost, and among equals by likelihood times the reliability
+    lost. Each entry has `component`, `risk`, and the main metrics of the state after the failure.
+    """
+    likelihoods, now = engine.likelihoods(), engine.assess().metrics
+    known = engine.rank_contingencies(limit) if isinstance(engine, can.RanksContingencies) else None
+    entries: list[Entry] = []
+    for name in (n for n in likelihoods if n not in engine.down) if known is None else known:
+        after = _after(engine, Event(name, "down"))
+        own = {"risk": likelihoods[name] * _harm(engine, after, now), **(known or {}).get(name, {})}
+        entries.append({"component": name, "likelihood": likelihoods[name], **after, **own})
+
+    def importance(entry: Entry) -> tuple[float, ...]:
+        fall = _excess(now, entry, "reliability", negligible=0)
+        return entry["risk"], entry["likelihood"] * fall, _excess(entry, now, engine.loss_metric or ""), fall
+
+    # A state that could not be worked out may be the worst of all, so it must not drop off the list.
+    entries.sort(key=lambda entry: ("reliability" not in entry, *importance(entry)), reverse=True)
+    if not engine.loss_metric:
+        for entry in entries:
+            entry["single_point_of_failure"] = entry.get("reliability", 1) < 0.5 <= now.get("reliability", 0)
+            if not engine.likelihood_unit:
+                del entry["likelihood"]
+    elif entries and "single_point_of_failure" not in entries[0]:
+        already = _points_off(engine)
+        for entry in entries[:limit]:
+            with _trying(engine, Event(entry["component"], "down")):
+                entry["single_point_of_failure"] = bool(_points_off(engine) - already)
+    return entries[:limit]
+
+
+def repairs(engine: Engine, limit: int) -> list[Entry]:
+    """Return the `limit` most useful repairs, ranked by the demand brought back and then by reliability.
+
+    Each entry has `component`, `restores`, and the main metrics of the state after the repair.
+    """
+    now = engine.assess().metrics
+    known = (engine.rank_repairs() if isinstance(engine, can.RanksRepairs) else None) or {}
+    names = sorted(engine.down)
+    if len(known) > limit:
+        least = sorted((gain["restores"] for gain in known.values()), reverse=True)[limit - 1]
+        names = [name for name in names if known[name]["restores"] >= least]
+    entries = []
+    for name in names:
+        after = _after(engine, Event(name, "up"))
+        entries.append(
+            {"component": name, **after, **known.get(name, {"restores": _harm(engine, now, after)})}
+        )
+    return sorted(entries, key=lambda entry: (entry["restores"], entry.get("reliability", 0)), reverse=True)[
+        :limit
+    ]
+
+
+@contextlib.contextmanager
+def _trying(engine: Engine, event: Event) -> Iterator[None]:
+    undo = engine.apply(event)
+    try:
+        yield
+    finally:
+        engine.revert(undo)
+
+
+def _points_off(engine: Engine) -> set[str]:
+    return {name for name, how in can.shortfalls(engine, engine.points()).items() if how == "off"}
+
+
+def _after(engine: Engine, event: Event) -> dict[str, float]:
+    with _trying(engine, event):
+        return _main_metrics(engine)
+
+
+def _main_metrics(engine: Engine) -> dict[str, float]:
+    metrics = engine.assess().metrics
+    own = [metric.name for metric in engine.ranking_metrics]
+    return {name: metrics[name] for name in ("unserved", "reliability", *own) if name in metrics}
+
+
+def _harm(engine: Engine, state: Entry, against: Entry) -> float:
+    """How much worse one state is than another."""
+    if not (own := engine.ranking_metrics):
+        return _excess(state, against, "unserved")
+    worse, better = (state, against) if own[0].worse == "higher" else (against, state)
+    return _excess(worse, better, own[0].name, negligible=0)
+
+
+def _excess(first: Entry, second: Entry, name: str, negligible: float = NEGLIGIBLE) -> float:
+    excess = float(first[name] - second[name]) if name in first and name in second else 0.0
+    return excess if excess > negligible else 0.0

@@ -1,0 +1,1 @@
+"""Historical indices: interruptions, customer indices and failure rates, from what happened."""

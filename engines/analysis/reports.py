@@ -1,0 +1,98 @@
+"""An assessment as the outside sees it: the same JSON on the command line, on MQTT and over HTTP."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+from engines import capabilities as can
+from engines.metrics import ens_metric
+from engines.protocol import STALE, STATE, Assessment, Engine, Metric
+from engines.timeline.steps import SET_ASIDE
+from engines.timeline.timeline import Timeline
+from twin_models.schema import Model
+from twin_models.times import format_instant
+
+Report = dict[str, Any]
+
+
+def live_metrics(engine: Engine | type[Engine]) -> list[Metric]:
+    """Return the engine's metrics with its accumulators, which stand after the headline ones."""
+    if isinstance(engine, Engine):
+        accumulators = engine.accumulators
+    else:
+        accumulators = [ens_metric(engine.ens_unit)] if engine.ens_unit else []
+    place = max(index for index, metric in enumerate(engine.metrics) if metric.headline) + 1
+    return [*engine.metrics[:place], *accumulators, *engine.metrics[place:]]
+
+
+def caution(metrics: Sequence[Metric], values: dict[str, float]) -> list[str]:
+    """Return the warning that goes with metrics which an outage makes look better."""
+
+    def is_short(system: str) -> bool:
+        return any(values.get(m.name) for m in metrics if m.system == system and m.shows_loss)
+
+    if not (names := [m.name for m in metrics if m.supplied_only and is_short(m.system)]):
+        return []
+    return [
+        f"Demand is off supply. {', '.join(names)} cover only what is still supplied, "
+        "so they look better than they are."
+    ]
+
+
+def assessment_report(
+    model: Model, engine: Engine, assessment: Assessment, declared: Sequence[Metric]
+) -> Report:
+    """Return an assessment as JSON, with those of the `declared` metrics that it has."""
+    metrics = assessment.metrics
+    shown = [metric for metric in declared if metric.name in metrics]
+    report: Report = {
+        "twin": model.name,
+        "kind": model.kind,
+        "method": engine.method,
+        "metrics": {metric.name: metrics[metric.name] for metric in shown},
+        "units": {metric.name: metric.unit for metric in shown},
+        "notes": assessment.notes + caution(shown, metrics),
+    }
+    extras = {"bounds": assessment.bounds, "details": assessment.details}
+    report |= {name: value for name, value in extras.items() if value}
+    if isinstance(engine, can.ExplainsCascades):
+        report |= engine.cascade_report()
+    return report
+
+
+def cascade_in(report: Mapping[str, Any]) -> can.CascadeReport:
+    """Return the cascade that a report tells of. It is empty for a kind that infers none."""
+    empty = can.CascadeReport(knocked_out=[], causes={}, next_change=None, backups=[], dependencies={})
+    return cast(can.CascadeReport, {key: report.get(key, nothing) for key, nothing in empty.items()})
+
+
+def timeline_report(model: Model, timeline: Timeline, declared: Sequence[Metric]) -> Report:
+    """Return the report of a timeline's present state. `ens` counts up to its last step."""
+    found = timeline.assessment
+    notes = found.notes + _set_aside(timeline.engine) if timeline.has_set_aside else found.notes
+    assessment = Assessment(timeline.result().metrics, notes, found.bounds, found.details)
+    ts = None if timeline.newest is None else format_instant(timeline.newest)
+    return assessment_report(model, timeline.engine, assessment, declared) | {"seq": timeline.seq, "ts": ts}
+
+
+def _set_aside(engine: Engine) -> list[str]:
+    names = sorted(name for name in engine.stale if engine.facts[name, STALE] == SET_ASIDE)
+    if not names:
+        return []
+    return [f"The engine failed on the last report of {', '.join(names[:20])}: these figures leave it out."]
+
+
+def state_report(engine: Engine) -> Report:
+    """Return what is not normal, and the metrics of every point."""
+    points = engine.points()
+    switched = {
+        name: value for (name, aspect), value in engine.facts.items() if aspect == STATE and value != "down"
+    }
+    return {
+        "down": sorted(engine.down),
+        "switched": dict(sorted(switched.items())),
+        "stale": sorted(engine.stale),
+        "dead": can.unsupplied_nodes(engine),
+        "point_units": {metric.name: metric.unit for metric in engine.point_metrics},
+        "shortfalls": can.shortfalls(engine, points),
+        "points": points,
+    }

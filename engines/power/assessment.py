@@ -1,0 +1,82 @@
+"""The metrics of a distribution network, from its supply."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from engines.capabilities import ContingencyRisk
+from engines.power.metrics import METRICS, POINT_METRICS, customer_indices, ratio
+from engines.power.reliability import ranking
+from engines.power.supply import Supply
+from engines.protocol import Assessment, Metric, Points
+
+
+class Assessor(ABC):
+    """The part of a PowerEngine that turns its Supply into metrics. Loads go by the grid's numbers."""
+
+    metrics: Sequence[Metric]
+    point_metrics: Sequence[Metric]
+
+    @abstractmethod
+    def assess(self) -> Assessment:
+        """Return the system's metrics."""
+
+    @abstractmethod
+    def points(self, numbers: list[int]) -> Points:
+        """Return the metrics of these loads."""
+
+    @abstractmethod
+    def changed_points(self) -> Points:
+        """Return the loads that changed since the last call."""
+
+    @abstractmethod
+    def rank_contingencies(self, rates: Mapping[str, float], limit: int) -> dict[str, ContingencyRisk]:
+        """Return the `limit` failures that are expected to cost the most energy in a year."""
+
+    @abstractmethod
+    def fork(self, supply: Any) -> Self:
+        """Return an independent copy that assesses `supply`, which is the fork of its own."""
+
+
+class GridAssessor(Assessor):
+    """The metrics of a passive network, which its grid keeps up to date by itself."""
+
+    metrics, point_metrics = METRICS, POINT_METRICS
+
+    def __init__(self, supply: Supply) -> None:
+        self._model, self._grid, self._loads = supply.model, supply.grid, supply.loads
+
+    def assess(self) -> Assessment:
+        demand, unserved, customers_out, interruptions, customer_hours, eens, surviving = self._grid.totals()
+        return Assessment(
+            {
+                "unserved": unserved,
+                "customers_out": round(customers_out),
+                "reliability": ratio(surviving, demand),
+                "faults_unisolated": self._grid.faults_unisolated(),
+                "eens": eens,
+                **customer_indices(interruptions, customer_hours, self._loads.customers),
+            }
+        )
+
+    def points(self, numbers: list[int]) -> Points:
+        points, ids = {}, self._loads.ids
+        for number, (demand, supplied, rate, hours) in zip(numbers, self._grid.metrics(numbers), strict=True):
+            points[ids[number]] = {
+                "supplied": int(supplied),
+                "unserved": 0.0 if supplied else demand,
+                "demand": demand,
+                "failure_rate": rate,
+                "outage_h": hours,
+                "eens": demand * hours,
+            }
+        return points
+
+    def changed_points(self) -> Points:
+        return self.points(self._grid.take_changed_loads())
+
+    def rank_contingencies(self, rates: Mapping[str, float], limit: int) -> dict[str, ContingencyRisk]:
+        return ranking.rank_contingencies(self._model, self._grid, limit)
+
+    def fork(self, supply: Supply) -> Self:
+        return type(self)(supply)

@@ -1,0 +1,1 @@
+"""Islands: the parts of a network that run on local generators and batteries."""

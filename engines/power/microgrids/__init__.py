@@ -1,1 +1,0 @@
-"""Generators, batteries and load profiles."""

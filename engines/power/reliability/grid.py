@@ -1,0 +1,155 @@
+"""The changing arrays of a power network, kept right change by change."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from engines.jit import Array
+from engines.power.reliability import indices
+from engines.power.topology import dominators, trunks
+from engines.power.topology.network import Layer, build_network, copied, outage_hours
+from twin_models.power import PowerModel
+from twin_models.times import HOURS_PER_YEAR
+
+# From this many, reading them as one block is quicker.
+MANY_LOADS = 8
+
+
+class Grid:
+    """Both layers of a network's graph as they stand, with each load's indices and their sums.
+
+    Loads are numbered so that those of one feeder lie together; `load_order` gives their places in the model.
+    """
+
+    def __init__(self, model: PowerModel, demand_kw: Sequence[float] | Array) -> None:
+        """Start in the normal state. `demand_kw` is in the model's order of loads."""
+        self.network = network = build_network(model)
+        self.protection, self.switching = network.protection, network.switching
+        self.open_switches = network.normally_open.copy()
+        self.edge_down = np.zeros(len(network.edges), bool)
+        self._horizon_yr = model.horizon_h / HOURS_PER_YEAR
+        self._work = dominators.work_array(len(self.protection.nodes), len(self.protection.arcs))
+        self._lost = np.empty((len(self.protection.nodes), 2))
+        self._failed = np.empty(len(model.branches), np.int32)
+        self._failed_count = 0
+        self._unisolated: int | None = None
+        ends = network.edges["u"][: network.branch_edges].reshape(-1, 2)
+        self._runs_outwards: list[bool] = (ends[:, 0] < ends[:, 1]).tolist()
+
+        self.load_order = np.argsort(network.load_nodes, kind="stable")
+        nodes = np.arange(len(self.protection.nodes) + 1)
+        self._first_load = np.searchsorted(network.load_nodes[self.load_order], nodes)
+        self.loads = np.zeros(len(model.loads), indices.LOAD)
+        self.loads["customers"] = [model.loads[index].customers for index in self.load_order]
+        self.loads["demand"] = np.asarray(demand_kw, float)[self.load_order]
+        self.loads["supplied"] = np.nan  # differs from any result, so the first pass reports every load
+        self._sums, self._outdated = indices.sum_tree(len(self.loads))
+        self._changed = np.zeros(len(self.loads) + 1, np.int32)
+        self.full_pass()
+
+    def full_pass(self) -> None:
+        dominators.settle_all(*self.switching, self._work)
+        self._update_loads(dominators.settle_all(*self.protection, self._work))
+
+    def set_rates(self, model: PowerModel, rates: Mapping[str, float]) -> None:
+        """Take new failure rates, in failures a year by id, and assess everything again."""
+        rate = np.array([rates[branch.id] for branch in model.branches])
+        branch_nodes = self.network.edges["v"][: self.network.branch_edges : 2]
+        switching_h, rest_h = outage_hours(model)
+        for layer, hours in ((self.protection, switching_h), (self.switching, rest_h)):
+            layer.nodes["rate"][branch_nodes], layer.nodes["hours"][branch_nodes] = rate, rate * hours
+        self.full_pass()
+
+    def set_state(self, name: str, state: str) -> None:
+        """Follow a change of state of a branch, source or switch."""
+        if state in ("up", "down"):
+            self.set_down(self.network.first_edge[name], state == "down")
+        else:
+            self.move_switch(self.network.first_edge[name], state == "open")
+
+    def set_down(self, first_edge: int, down: bool) -> None:
+        is_branch = first_edge < self.network.branch_edges
+        edges = (first_edge, first_edge + 1) if is_branch else (first_edge,)
+        # The end nearer the source goes first and comes back last, so that the other changes nothing live.
+        if is_branch and self._runs_outwards[first_edge // 2] != down:
+            edges = edges[::-1]
+        for edge in edges:
+            self.edge_down[edge] = down
+            self._set_edge(self.switching, edge, not down)
+            self._set_edge(self.protection, edge, not down and not self.open_switches[edge])
+        if is_branch and down:
+            self._failed[self._failed_count] = first_edge
+            self._failed_count += 1
+        elif is_branch:
+            place = (self._failed[: self._failed_count] == first_edge).argmax()
+            self._failed_count -= 1
+            self._failed[place] = self._failed[self._failed_count]
+
+    def move_switch(self, edge: int, opened: bool) -> None:
+        self.open_switches[edge] += 1 if opened else -1
+        self._set_edge(self.protection, edge, not self.edge_down[edge] and not self.open_switches[edge])
+
+    def set_demand(self, load: int, demand_kw: float) -> None:
+        indices.set_demand(self.loads, self._outdated, self._changed, load, float(demand_kw))
+
+    def is_live(self, node: int) -> bool:
+        return bool(self.protection.nodes["group"][node] != dominators.UNREACHED)
+
+    def totals(self) -> list[float]:
+        indices.add_up(self.loads, self._sums, self._outdated)
+        totals: list[float] = self._sums[0].tolist()
+        return totals
+
+    def faults_unisolated(self) -> int:
+        if self._unisolated is None:
+            self._unisolated = self._failed_count and indices.count_unisolated(
+                self.protection.nodes,
+                self.network.edges,
+                self.open_switches,
+                self._failed,
+                self._failed_count,
+            )
+        return self._unisolated
+
+    def metrics(self, loads: list[int]) -> list[Any]:
+        """Return the demand, supplied flag, interruption rate and outage hours of each load."""
+        if len(loads) < MANY_LOADS:
+            return [self.loads.item(load)[1:5] for load in loads]
+        return list(self.loads.view(float).reshape(len(self.loads), -1)[loads, 1:5].tolist())
+
+    def changed_loads(self) -> Array:
+        return self._changed[1 : self._changed[0] + 1]
+
+    def take_changed_loads(self) -> list[int]:
+        changed: list[int] = self._changed[1 : indices.empty_list(self.loads, self._changed) + 1].tolist()
+        return changed
+
+    def fork(self) -> Self:
+        fork = copy.copy(self)
+        names = ("open_switches", "edge_down", "loads", "_failed", "_sums", "_outdated", "_changed")
+        copies = copied(*self.protection, *self.switching, *(getattr(self, name) for name in names))
+        fork.protection, fork.switching = Layer(*copies[:2]), Layer(*copies[2:4])
+        fork._work, fork._lost = np.empty_like(self._work), np.empty_like(self._lost)
+        for name, array in zip(names, copies[4:], strict=True):
+            setattr(fork, name, array)
+        return fork
+
+    def _set_edge(self, layer: Layer, edge: int, present: bool) -> None:
+        self._unisolated = None
+        if count := trunks.set_edge(*layer, self.network.edges, self._work, self._lost, edge, present):
+            self._update_loads(count)
+
+    def _update_loads(self, count: int) -> None:
+        indices.update_loads(
+            self.protection.nodes,
+            self.switching.nodes,
+            self._work,
+            count,
+            self._first_load,
+            self.loads,
+            self._outdated,
+            self._changed,
+            self._horizon_yr,
+        )

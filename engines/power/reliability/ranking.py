@@ -1,0 +1,93 @@
+"""The next failures and the best repairs of a power network."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from engines.capabilities import ContingencyRisk, RepairGain
+from engines.jit import Array
+from engines.power.reliability.exposure import Spreader, borders, demand_dominated
+from engines.power.reliability.grid import Grid
+from engines.power.topology.dominators import ROOT, UNREACHED
+from engines.power.topology.network import Network
+from twin_models.power import PowerModel
+
+
+def rank_contingencies(model: PowerModel, grid: Grid, limit: int) -> dict[str, ContingencyRisk]:
+    """Return the live branches that are expected to cost the most energy in a year. All add up to `eens`."""
+    network = grid.network
+    branch_nodes = network.edges["v"][: network.branch_edges : 2].astype(np.intp)  # as indexing wants it
+    live = grid.protection.nodes["group"][branch_nodes] != UNREACHED
+    load_nodes, on_supply = network.load_nodes[grid.load_order], grid.loads["demand"] * grid.loads["supplied"]
+    risk, dominated = np.zeros(len(branch_nodes)), []
+    for nodes, _ in (grid.protection, grid.switching):
+        total = np.zeros(len(nodes))
+        demand_dominated(nodes, load_nodes, on_supply, total, np.zeros(len(nodes), np.int32))
+        dominated.append(total[branch_nodes])
+        risk += dominated[-1] * nodes["hours"][branch_nodes]
+    dropped, waiting = dominated
+    candidates = np.flatnonzero(live)
+    if len(candidates) > limit:
+        candidates = np.sort(candidates[np.argpartition(-risk[candidates], limit)[:limit]])
+    return {
+        model.branches[index].id: {
+            "risk": float(risk[index]),
+            "dropped": float(dropped[index]),
+            "waiting": float(waiting[index]),
+            "single_point_of_failure": bool(waiting[index] > 0),
+        }
+        for index in candidates
+    }
+
+
+def rank_repairs(grid: Grid, down: Collection[str]) -> dict[str, RepairGain]:
+    """Return the demand that the repair of each component in `down` brings back."""
+    network = grid.network
+    nodes, arcs = grid.switching
+    spread = Spreader(nodes, arcs)
+    nowhere = np.zeros(len(nodes), bool)
+    edges = {name: network.first_edge[name] for name in down}
+    inner = np.ascontiguousarray(arcs["inner"])
+    sections = {
+        name: spread(int(network.edges["v"][edge]), inner, nowhere)
+        for name, edge in edges.items()
+        if edge < network.branch_edges
+    }
+    faults = np.zeros(len(nodes), np.int32)
+    for section in sections.values():
+        faults[section] += 1
+    # A failed branch is shut out with its section, so only failed sources need their edges taken away.
+    any_switch = np.ones(len(arcs), bool)
+    _block(network, any_switch, np.array([e for e in edges.values() if e >= network.branch_edges], int))
+    usual_way, ties = any_switch.copy(), np.flatnonzero(network.normally_open > 0)
+    _block(network, usual_way, ties[grid.open_switches[ties] > 0])
+    by_switching = nowhere.copy()
+    by_switching[spread(ROOT, any_switch, faults > 0)] = True
+    not_gained = by_switching | (faults > 0)
+    not_dead = (grid.protection.nodes["group"] != UNREACHED) | (faults > 0)
+    off_supply = np.bincount(
+        network.load_nodes[grid.load_order], grid.loads["demand"] * (1 - grid.loads["supplied"]), len(nodes)
+    )
+    switchable = off_supply * by_switching
+    waiting = off_supply - switchable
+
+    def gains(name: str) -> RepairGain:
+        if name in sections:
+            freed = sections[name]
+            if faults[freed[0]] > 1 or not borders(nodes, arcs, any_switch, freed, by_switching):
+                return RepairGain(restores=0.0, only_by_repair=0.0)
+        else:
+            freed = network.edges["u"][[edges[name]]]
+            if faults[freed[0]]:
+                return RepairGain(restores=0.0, only_by_repair=0.0)
+        only = spread.demand(freed, any_switch, not_gained, waiting)
+        around = spread.demand(freed, usual_way, not_dead, switchable)
+        # Rounded, so that equal gains stay equal in whatever order they were summed.
+        return RepairGain(restores=round(only + around, 9), only_by_repair=round(only, 9))
+
+    return {name: gains(name) for name in down}
+
+
+def _block(network: Network, passable: Array, edges: Array) -> None:
+    for end in ("arc_u", "arc_v"):
+        passable[network.edges[end][edges]] = False

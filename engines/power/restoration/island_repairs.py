@@ -1,0 +1,55 @@
+"""The gain of each repair in a network with units, found by playing it and its switching on a fork."""
+
+import numpy as np
+
+from engines.capabilities import RepairGain
+from engines.jit import Array
+from engines.power.components import BRANCH
+from engines.power.restoration.island_switching import IslandSwitching
+from engines.power.restoration.network import SwitchedNetwork
+from engines.power.topology.feeders import feeder_of_buses
+from twin_models.events import Event
+
+
+def rank_repairs(engine: SwitchedNetwork, normally_on_grid: Array) -> dict[str, RepairGain]:
+    """Return the demand that each repair brings back. `normally_on_grid` is in the grid's order of loads."""
+    now = _unserved_kw(engine)
+    if not now.any():
+        return {name: {"restores": 0.0, "only_by_repair": 0.0} for name in engine.down}
+    model, without = engine.model, _after_switching(engine, normally_on_grid, ties=True)
+    feeder = feeder_of_buses(model)
+    of_loads = np.array([feeder.get(model.loads[index].bus, "") for index in engine.grid.load_order])
+    ends = {branch.id: (branch.from_bus, branch.to_bus) for branch in model.branches}
+    gains: dict[str, RepairGain] = {}
+    for name in engine.down:
+        repaired = engine.fork()
+        repaired.apply(Event(name, "up"))
+        only = max(0.0, float((without - _after_switching(repaired, normally_on_grid, ties=True)).sum()))
+        usual = now - (
+            _after_switching(repaired, normally_on_grid, ties=False)
+            if name in ends
+            else _unserved_kw(repaired)
+        )
+        if name in ends:
+            # Putting switches back may also end outages elsewhere, which this repair has no part in.
+            usual *= np.isin(of_loads, [feeder.get(bus, "") for bus in ends[name]])
+        gains[name] = {"restores": max(only, float(usual.sum())), "only_by_repair": only}
+    return gains
+
+
+def _after_switching(engine: SwitchedNetwork, normally_on_grid: Array, *, ties: bool) -> Array:
+    """Return what each load lacks once all faults are isolated and the rest is put back."""
+    fork = engine.fork()
+    switching = IslandSwitching(fork, fork.supply.unit_ids, normally_on_grid)
+    sections = [switching.isolation(name) for name in sorted(fork.down) if fork.components[name] is BRANCH]
+    held = {name for section in sections for name in section.switches}
+    if not ties:
+        held |= {switch.id for switch in fork.model.switches if switch.normally_open}
+    for name in sorted({name for section in sections for name in section.sources}):
+        fork.apply(Event(name, "down"))
+    switching.rearrange(held)
+    return _unserved_kw(fork)
+
+
+def _unserved_kw(engine: SwitchedNetwork) -> Array:
+    return np.asarray(engine.supply.shed_shares() * engine.grid.loads["demand"])

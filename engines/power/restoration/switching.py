@@ -1,0 +1,190 @@
+"""What protection and operators do about faults: trip, isolate, restore."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+
+from engines.power.components import BRANCH
+from engines.power.restoration.network import SwitchedNetwork
+from engines.power.topology.dominators import ROOT
+from engines.protocol import STATE
+from twin_models.events import Event
+from twin_models.power import Switch
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """What keeps supply away from a fault: switches to hold open, and sources with no switch before them."""
+
+    switches: frozenset[str]
+    sources: frozenset[str]
+
+
+class Switching:
+    """Plans on an engine, and moves its switches."""
+
+    def __init__(self, engine: SwitchedNetwork) -> None:
+        self._engine = engine
+        self._network = engine.grid.network
+        self._switches: dict[int, list[Switch]] = defaultdict(list)
+        for switch in engine.model.switches:
+            self._switches[self._network.first_edge[switch.id]].append(switch)
+        self._ties = [switch.id for switch in engine.model.switches if switch.normally_open]
+
+    def trip(self, branch: str) -> Boundary:
+        """The breakers and fuses that feed a fault on `branch`, which must still be up."""
+        grid = self._engine.grid
+        edges, sources = self._spread(
+            branch,
+            lambda edge: (
+                bool(grid.open_switches[edge] or grid.edge_down[edge])
+                or any(switch.protective for switch in self._switches.get(edge, ()))
+            ),
+        )
+        devices = {
+            edge: next(switch.id for switch in self._switches[edge] if switch.protective)
+            for edge in edges
+            if not grid.open_switches[edge] and not grid.edge_down[edge]
+        }
+        trial = [Event(name, "open") for name in devices.values()] + [Event(name, "down") for name in sources]
+        undo = [change for event in trial for change in self._engine.apply(event)]
+        feeding = frozenset(name for edge, name in devices.items() if self._live_sides(edge))
+        self._engine.revert(undo)
+        return Boundary(feeding, sources)
+
+    def isolation(self, branch: str) -> Boundary:
+        """The nearest switches all round `branch`."""
+        edges, sources = self._spread(branch, lambda edge: edge in self._switches)
+
+        def handiest(edge: int) -> str:
+            return min(self._switches[edge], key=lambda s: (not s.normally_open, s.protective)).id
+
+        return Boundary(frozenset(map(handiest, edges)), sources)
+
+    def rearrange(self, held_open: Collection[str]) -> list[Event]:
+        """Goes as near to normal as the held switches allow, and closes ties that bring load back.
+
+        It closes nothing onto a fault, and no tie between two live parts. Returns the moves, openings first.
+        """
+        engine, first_edge = self._engine, self._network.first_edge
+        before = {name: engine.state(name) for name in (*self._moved(), *sorted(held_open), *self._ties)}
+        for name in before:
+            engine.apply(Event(name, "open"))
+        for name in before:
+            if name not in held_open and self._normal(name) == "closed":
+                self._close_unless_onto_a_fault([name])
+        self._close_useful(self._ties, held_open, self._supply)
+        for name in sorted(held_open):
+            # Dead on both sides, it isolates nothing: nobody would go out to open it.
+            if before[name] == self._normal(name) == "closed" and not self._live_sides(first_edge[name]):
+                engine.apply(Event(name, "closed"))
+        moves = [Event(name, engine.state(name)) for name in before if engine.state(name) != before[name]]
+        return sorted(moves, key=lambda move: move.state == "closed")
+
+    def restore(self, loads: Collection[str], held_open: Collection[str]) -> list[Event]:
+        """Closes what it takes to bring back as many of `loads` as can be, and nothing else.
+
+        Switches that are normally closed come before ties. Returns the moves in a safe order.
+        """
+        engine = self._engine
+        reclosable = [name for name in self._moved() if engine.state(name) == "open"]
+
+        def supplied() -> float:
+            return sum(point["supplied"] for point in engine.points(loads).values())
+
+        ties = [name for name in self._ties if engine.state(name) == "open"]
+        return [
+            Event(name, "closed") for name in self._close_useful([*reclosable, *ties], held_open, supplied)
+        ]
+
+    def reclose_around(self, repaired: Collection[str]) -> list[Event]:
+        """Closes what was opened between these branches and their breakers and fuses, if not onto a fault."""
+        engine, edges = self._engine, set()
+
+        def is_the_end(edge: int) -> bool:
+            edges.add(edge)
+            return any(switch.protective or switch.normally_open for switch in self._switches.get(edge, ()))
+
+        for name in repaired:
+            if engine.components[name] is BRANCH:
+                self._spread(name, is_the_end)
+        opened = sorted(name for name in self._moved() if engine.state(name) == "open")
+        near = [name for name in opened if self._network.first_edge[name] in edges]
+        # Breakers first: a dead disconnector would close onto another fault, and then hold its breaker open.
+        protective = {s.id for edge in edges for s in self._switches.get(edge, ()) if s.protective}
+        near.sort(key=lambda name: name not in protective)
+        return [Event(name, "closed") for name in near if self._close_unless_onto_a_fault([name])]
+
+    def live_sides(self, name: str) -> int:
+        """How many of the two sides of a switch are live."""
+        return self._live_sides(self._network.first_edge[name])
+
+    def touches_live(self, branch: str) -> bool:
+        grid, first = self._engine.grid, self._network.first_edge[branch]
+        return any(not grid.open_switches[edge] and self._live_sides(edge) for edge in (first, first + 1))
+
+    def _moved(self) -> list[str]:
+        facts = self._engine.facts.items()
+        return [name for (name, aspect), state in facts if aspect == STATE and state != "down"]
+
+    def _close_useful(
+        self, candidates: list[str], held_open: Collection[str], gain: Callable[[], object]
+    ) -> list[str]:
+        """Closes, in the order given, between a live side and a dead one; then opens what added no `gain`."""
+        engine = self._engine
+        ends: dict[int, list[str]] = defaultdict(list)
+        for name in candidates:
+            ends[self._network.first_edge[name]].append(name)
+        waiting = {edge: names for edge, names in ends.items() if not any(n in held_open for n in names)}
+        closed: list[list[str]] = []
+        while (edge := next((edge for edge in waiting if self._live_sides(edge) == 1), None)) is not None:
+            if self._close_unless_onto_a_fault(names := waiting.pop(edge)):
+                closed.append(names)
+        reached = gain()
+        for names in reversed(closed):
+            undo = [change for name in names for change in engine.apply(Event(name, "open"))]
+            if gain() != reached:
+                engine.revert(undo)
+        return [name for names in closed for name in names if engine.state(name) == "closed"]
+
+    def _close_unless_onto_a_fault(self, names: list[str]) -> bool:
+        grid = self._engine.grid
+        faults = grid.faults_unisolated()
+        undo = [change for name in names for change in self._engine.apply(Event(name, "closed"))]
+        if grid.faults_unisolated() > faults:
+            self._engine.revert(undo)
+            return False
+        return True
+
+    def _supply(self) -> tuple[float, float]:
+        metrics = self._engine.assess().metrics
+        return metrics["unserved"], metrics["customers_out"]
+
+    def _normal(self, name: str) -> str:
+        return self._engine.components[name].states[0]
+
+    def _live_sides(self, edge: int) -> int:
+        ends = self._network.edges[edge]
+        return self._engine.grid.is_live(ends["u"]) + self._engine.grid.is_live(ends["v"])
+
+    def _spread(self, branch: str, stops: Callable[[int], bool]) -> tuple[list[int], frozenset[str]]:
+        """The edges at which a spread from `branch` stops, and the sources that it meets."""
+        network = self._network
+        waiting = [int(network.edges[network.first_edge[branch]]["v"])]
+        reached = set(waiting)
+        stopped, sources = [], []
+        while waiting:
+            for edge, other in self._arcs(waiting.pop()):
+                if other == ROOT:
+                    sources.append(network.source_ids[edge - network.branch_edges])
+                elif stops(edge):
+                    stopped.append((edge, other))
+                elif other not in reached:
+                    reached.add(other)
+                    waiting.append(other)
+        return [edge for edge, other in stopped if other not in reached], frozenset(sources)
+
+    def _arcs(self, node: int) -> Iterator[tuple[int, int]]:
+        nodes, arcs = self._network.switching
+        span = slice(nodes["first_arc"][node], nodes["end_arc"][node])
+        return zip(self._network.arc_edge[span].tolist(), arcs["to"][span].tolist(), strict=True)

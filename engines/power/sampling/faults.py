@@ -1,0 +1,84 @@
+"""The faults of a network in its normal state, and whom each cuts off."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from engines.jit import Array
+from engines.power.engine import PowerEngine
+from engines.power.profiles import FLAT, Profiles, year_cells
+from engines.power.reliability.fault_intervals import ENERGY_KWH, INTERRUPTIONS, OUTAGE_H, intervals_of
+from engines.power.topology.dominators import ROOT, UNREACHED
+from twin_models.errors import InputError
+from twin_models.periods import Weight
+from twin_models.power import PowerModel
+from twin_models.times import HOURS_PER_YEAR
+
+
+class Faults:
+    """Branches that trip the same zone, are isolated in the same section and take as long to repair are
+    one *class* of fault. Loads go by the grid's numbers."""
+
+    def __init__(self, model: PowerModel, engine: PowerEngine, profiles: Profiles) -> None:
+        grid, network = engine.grid, engine.grid.network
+        layers = (grid.protection.nodes, grid.switching.nodes)
+        nodes = network.edges["v"][: network.branch_edges : 2]
+        rates = np.array([branch.failure_rate_per_yr for branch in model.branches], float)
+        keys = np.array([*(layer["group"][nodes] for layer in layers), [b.repair_h for b in model.branches]])
+        counted = (keys[0] != UNREACHED) & (rates > 0)
+        classes, inverse = np.unique(keys[:, counted], axis=1, return_inverse=True)
+        self.class_of_branch = np.full(len(nodes), -1)
+        self.class_of_branch[counted] = inverse.ravel()
+        self.rate_per_yr = np.bincount(inverse.ravel(), rates[counted], classes.shape[1])
+        self.intervals = [
+            tuple(intervals_of(repair_h, model.switching_h)) for repair_h in classes[2].tolist()
+        ]
+        live = np.flatnonzero(grid.loads["supplied"])
+        load_nodes = network.load_nodes[grid.load_order]
+        self.cut_off = [
+            _dominators(layer, load_nodes, live)[:, groups.astype(int)].tocsr()
+            for layer, groups in zip(layers, classes, strict=False)
+        ]
+        """For each phase, loads by classes: 1 where neither a source nor a unit reaches the load."""
+        self.customers, self.is_live = grid.loads["customers"].copy(), grid.loads["supplied"] > 0
+        self.base_kw, self.shape = profiles.base_kw[grid.load_order], profiles.shape[grid.load_order]
+        self.factors = profiles.hourly
+
+    def costs(self, counts: Array, spans: Array) -> Array:
+        """By load and block, if every island had enough. `counts` is by class and block. `spans` is by
+        phase, shape, class and block: the shape's factor summed over the hours of those phases."""
+        found = np.zeros((3, len(self.shape), counts.shape[1]))
+        found[INTERRUPTIONS] = self.cut_off[0] @ counts
+        for cut_off, by_shape in zip(self.cut_off, spans, strict=True):
+            found[OUTAGE_H] += (hours := cut_off @ by_shape[FLAT])
+            for shape in np.unique(self.shape).tolist():
+                own = self.shape == shape
+                found[ENERGY_KWH, own] += (hours if shape == FLAT else cut_off @ by_shape[shape])[own]
+        found[ENERGY_KWH] *= self.base_kw[:, None]
+        return found
+
+
+def hourly_chances(weights: Sequence[Weight]) -> Array | None:
+    """How likely a fault is to fall in each hour of the year; None if all are alike."""
+    if not weights:
+        return None
+    chances = np.ones(HOURS_PER_YEAR)
+    for *period, factor in weights:
+        inside = [np.isin(cells, named) for cells, named in zip(year_cells(), period, strict=True)]
+        chances[np.all(inside, axis=0)] *= factor
+        if not chances.any():
+            raise InputError("the weights leave no hour in which a fault can happen")
+        chances /= chances.sum()
+    return chances
+
+
+def _dominators(nodes: Array, load_nodes: Array, live: Array) -> sparse.csc_array:
+    """Loads by nodes: 1 for each group that stands between a load and all supply."""
+    loads, groups = [live], [nodes["group"][load_nodes[live]]]
+    while len(loads[-1]):
+        parents = nodes["parent"][groups[-1]]
+        loads.append(loads[-1][parents != ROOT])
+        groups.append(parents[parents != ROOT])
+    rows, columns = np.concatenate(loads), np.concatenate(groups)
+    return sparse.csc_array((np.ones(len(rows)), (rows, columns)), (len(load_nodes), len(nodes)))

@@ -1,0 +1,1 @@
+"""Event time: the stepper, and the timeline that puts events in order and sums ENS."""

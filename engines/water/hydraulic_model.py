@@ -1,0 +1,141 @@
+"""What all forks of a twin share, and the metrics of one state of it."""
+
+import functools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.jit import Array
+from engines.protocol import Points
+from engines.water.hydraulics import Conditions, Hydraulics
+from engines.water.metrics import MAX_HOURS_TO_EMPTY
+from engines.water.segments import Segment, Segments
+from engines.water.supply import Supply, supply_of
+from twin_models.water.model import WaterModel
+from twin_models.water.network import Tank
+
+M3_PER_H_IN_LPS = 3.6
+# A tank this close to its minimum is empty, and an outflow this small is the solver's noise.
+EMPTY_WITHIN_M = 1e-3
+LEAST_OUTFLOW_LPS = 1e-3
+
+
+class Situation(NamedTuple):
+    """What is known of the network, by id. Whatever is not named is as the file has it."""
+
+    pattern_s: int
+    states: Mapping[str, str]
+    demands_lps: Mapping[str, float]
+    levels_m: Mapping[str, float]
+
+
+class HydraulicModel:
+    def __init__(self, model: WaterModel) -> None:
+        self.model = model
+        self.hydraulics = Hydraulics(model)
+        self.network = network = self.hydraulics.network
+        self.segments = Segments(network, model.isolation_valves)
+        self._valve_links = {valve.name: network.link_number[valve.link] for valve in model.isolation_valves}
+        self.demands_at = functools.lru_cache(maxsize=4)(network.demands_lps)
+        self._tanks = [(network.node_ids[tank.node], tank) for tank in network.tanks]
+
+    def solve(self, situation: Situation) -> "SteadyState":
+        network = self.network
+        links: dict[str, set[int]] = {"down": set(), "open": set(), "closed": set()}
+        for name, state in situation.states.items():
+            if state == "open" and name in self._valve_links:
+                continue
+            links[state].add(
+                self._valve_links[name] if name in self._valve_links else network.link_number[name]
+            )
+        shut_off = self.segments.shut_off(links["down"])
+        demands = self.demands_at(situation.pattern_s)
+        if read := situation.demands_lps:
+            demands = demands.copy()
+            demands[[network.node_number[name] for name in read]] = list(read.values())
+        levels = situation.levels_m
+        conditions = Conditions(
+            situation.pattern_s,
+            demands,
+            tuple(
+                tank.within_limits(levels[name]) if name in levels else tank.level_m
+                for name, tank in self._tanks
+            ),
+            closed=frozenset((*links["closed"], *shut_off.links, *shut_off.valves.values())),
+            opened=frozenset(links["open"]),
+            drained=frozenset(shut_off.links),
+        )
+        return SteadyState(self, conditions, shut_off)
+
+
+class SteadyState:
+    """Never changed once made, so forks can share it."""
+
+    def __init__(self, hydraulic_model: HydraulicModel, conditions: Conditions, shut_off: Segment) -> None:
+        self.conditions, self.shut_off = conditions, shut_off
+        self.solution = solution = hydraulic_model.hydraulics.solve(conditions)
+        self.demand = np.maximum(conditions.demands_lps, 0.0)
+        self.supply: Supply | None = None
+        """None if the solve did not converge."""
+        self._model, self._network = hydraulic_model.model, hydraulic_model.network
+        if solution.converged:
+            self.supply = supply_of(solution, conditions.demands_lps, hydraulic_model.model)
+
+    def lacks_pressure(self) -> Array:
+        """Of each junction, whether demand there would go unmet. What is not known may be."""
+        if self.supply is None:
+            return np.ones(len(self.demand), bool)
+        return self.supply.pressure_m < self._model.required_pressure_m
+
+    def hours_to_empty(self) -> list[float]:
+        tanks = self._network.tanks, self.conditions.levels_m, self.solution.tank_outflows_lps
+        return list(map(_hours_to_empty, *tanks))
+
+    def implausible(self) -> list[int]:
+        """Junctions whose pressure is a result of the equations, but not of any real pipe."""
+        if self.supply is None:
+            return []
+        too_high = (self.supply.pressure_m > self._model.plausible_pressure_m).nonzero()[0].tolist()
+        return [*too_high, *self.solution.siphons]
+
+    def junction_points(self, numbers: Array, residuals_m: Mapping[str, float]) -> Points:
+        names = map(self._network.node_ids.__getitem__, numbers.tolist())
+        if self.supply is None:
+            return {name: {"demand": d} for name, d in zip(names, self.demand[numbers].tolist(), strict=True)}
+        columns = (column[numbers].tolist() for column in self.supply)
+        points = {
+            name: {"unserved": u, "pressure_m": p, "demand": d, "supplied": s, "npri": n, "leakage": leak}
+            for name, u, d, s, p, n, leak in zip(names, *columns, strict=True)
+        }
+        for name in residuals_m.keys() & points.keys():
+            points[name]["pressure_residual_m"] = residuals_m[name]
+        return points
+
+    def junctions_changed_from(self, other: "SteadyState | None") -> Array:
+        if other is None or other.supply is None or self.supply is None:
+            return np.ones(len(self.demand), bool)
+        changed = np.zeros(len(self.demand), bool)
+        for now, before in zip(self.supply, other.supply, strict=True):
+            changed |= now != before
+        return changed
+
+    def tank_points(self) -> Points:
+        names = [self._network.node_ids[tank.node] for tank in self._network.tanks]
+        points = {
+            name: {"unserved": 0.0, "demand": 0.0, "level_m": level}
+            for name, level in zip(names, self.conditions.levels_m, strict=True)
+        }
+        if self.supply is not None:
+            for name, outflow, hours in zip(
+                names, self.solution.tank_outflows_lps, self.hours_to_empty(), strict=True
+            ):
+                points[name] |= {"outflow": outflow + 0.0, "hours_to_empty": hours}
+        return points
+
+
+def _hours_to_empty(tank: Tank, level_m: float, outflow_lps: float) -> float:
+    if outflow_lps > LEAST_OUTFLOW_LPS:
+        return min(tank.stored_m3(level_m) / (M3_PER_H_IN_LPS * outflow_lps), MAX_HOURS_TO_EMPTY)
+    is_empty = level_m <= tank.min_level_m + EMPTY_WITHIN_M and outflow_lps > -LEAST_OUTFLOW_LPS
+    return 0.0 if is_empty else MAX_HOURS_TO_EMPTY

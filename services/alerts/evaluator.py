@@ -1,0 +1,290 @@
+"""The evaluation of alert rules."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from engines.protocol import Metric, Points
+from engines.timeline.steps import Result
+from services.alerts.alert import MAX_POINTS_NAMED, Action, Alert
+from services.alerts.rules import EVERY, Rule
+from twin_models.events import Event
+from twin_models.times import END, HOUR, SECOND
+
+MAX_CAUSES = 20
+# Reports this close to the start belong to the same fault, whichever came first.
+SAME_FAULT = 2 * SECOND
+
+
+class Reading(NamedTuple):
+    value: float
+    points: list[str]
+    """Those on the wrong side, worst first."""
+
+
+class Calm(NamedTuple):
+    """The times and values within which readings move no alert, and need not be judged one by one."""
+
+    since: int
+    until: int
+    bands: list[tuple[str, float, float]]
+
+    def holds(self, result: Result, events: list[Event]) -> bool:
+        metrics = result.metrics
+        for name, low, high in self.bands:
+            if name in result.rates or not low <= metrics.get(name, math.nan) <= high:
+                return False
+        for event in events:
+            if event.value is None:
+                return False
+        return self.since <= result.stamp < self.until
+
+
+class RuleEvaluator:
+    """Holds one twin's rules against its results, moves its alerts, and gathers their notifications.
+
+    Time is passed in, and nothing here waits, stores or sends. The same results and actions therefore give
+    the same alerts, live or in a replay.
+    """
+
+    def __init__(self, twin: str, alerts: Iterable[Alert], next_id: Callable[[], int]) -> None:
+        """`alerts` say where each rule stood before, and `next_id` gives a new alert's id."""
+        self.alerts = {alert.rule: alert for alert in alerts}
+        self.notifications: list[dict[str, Any]] = []
+        """What the receivers have yet to be told, until they are `stored`."""
+        self.changed: set[str] = set()
+        """The rules whose alerts have changed, until they are `stored`."""
+        self._twin, self._next_id = twin, next_id
+        self._result = Result(-1, {}, {}, {})
+        self._now = 0
+        self._causes: list[Event] = []
+        self.set_rules((), (), ())
+
+    def set_rules(
+        self, rules: Sequence[Rule], metrics: Iterable[Metric], point_metrics: Iterable[Metric]
+    ) -> None:
+        """Go by these rules from now on. Call `start` next. The metrics give the units."""
+        self.rules = rules
+        self._point_values: dict[str, dict[str, float]] = {rule.name: {} for rule in rules if rule.point}
+        self._last_value: dict[str, float] = {}
+        units, point_units = ({m.name: m.unit for m in declared} for declared in (metrics, point_metrics))
+        for rule in rules:
+            alert = self.alerts.setdefault(rule.name, Alert(self._twin, rule.name))
+            alert.describe(rule, (point_units if rule.point else units).get(rule.metric, ""))
+            self.changed.add(rule.name)
+        self._pairs = [(rule, self.alerts[rule.name]) for rule in rules]
+        self._point_rules = [rule for rule in rules if rule.point]
+
+    def start(self, present: Result, points: Points, causes: list[Event], now: int) -> None:
+        """Judge the twin as it stands. An alert whose rule is gone gets its all-clear."""
+        for name in self.alerts.keys() - {rule.name for rule in self.rules}:
+            self._set_firing(self.alerts[name], False, now)
+        self._now = max([present.stamp, *(alert.ts for alert in self.alerts.values() if alert.firing)])
+        self._note_points(points)
+        self._result = present
+        self._judge(self._now if present.stamp >= 0 else now, causes)
+
+    def see(self, results: Sequence[Result], causes: Mapping[int, list[Event]]) -> None:
+        """Judge results in order of time. Of those that correct the past, only the outcome counts."""
+        passed_over, calm = None, None
+        for result in results:
+            events, is_last = causes.get(result.stamp, []), result is results[-1]
+            if not is_last and (calm := calm or self._calm()).holds(result, events):
+                passed_over = result
+                continue
+            if passed_over:  # what follows is set against its values
+                self._see(passed_over, [], is_last=False)
+            self._see(result, events, is_last=is_last)
+            passed_over = calm = None
+
+    def next_deadline(self) -> int | None:
+        """Return the next instant at which an alert would fire if nothing else happened."""
+        soonest, result = None, self._result
+        for rule, alert in self._pairs:
+            if alert.firing:
+                continue
+            if alert.since is not None:
+                deadline = alert.since + round(rule.for_s * SECOND)
+            elif (rate := result.rates.get(rule.metric)) and (rate > 0) == (rule.below is None):
+                hours = (rule.threshold - result.metrics[rule.metric]) / rate
+                deadline = result.stamp + math.ceil(min(hours, 1e6) * HOUR) + SECOND // 1000
+            else:
+                continue
+            if deadline > self._now and (soonest is None or deadline < soonest):
+                soonest = deadline
+        return soonest
+
+    def advance(self, instant: int) -> None:
+        """Let the delays of rules run to `instant`."""
+        while (deadline := self.next_deadline()) is not None and deadline <= instant:
+            self._now = deadline
+            self._judge(deadline, [])
+
+    def stored(self) -> None:
+        """Note that the changed alerts and the notifications are in the data folder."""
+        self.changed, self.notifications = set(), []
+
+    def put_back(self, alert: Alert, as_it_was: Alert) -> None:
+        """Take back an action that could not be stored."""
+        vars(alert).update(vars(as_it_was))
+        self.notifications = []
+
+    def act(self, action: Action) -> None:
+        """Apply what an operator did."""
+        if alert := self.alerts.get(action.rule):
+            if action.verb == "ack":
+                self._acknowledge(alert, action.by, action.ts)
+            else:
+                self._shelve(alert, action.until, action.by)
+
+    def _acknowledge(self, alert: Alert, by: str | None, now: int) -> None:
+        if not alert.acknowledged:
+            alert.acknowledged, alert.acknowledged_by, alert.acknowledged_at = True, by, now
+        self.changed.add(alert.rule)
+
+    def _shelve(self, alert: Alert, until: int | None, by: str | None) -> None:
+        """With None it comes off the shelf, and if it is still firing, it is announced again."""
+        alert.shelved_until, alert.shelved_by = until, by if until else None
+        if until is None:
+            alert.acknowledged_by = alert.acknowledged_at = None
+            alert.acknowledged = not alert.firing
+            if alert.firing:
+                self._tell(alert)
+        self.changed.add(alert.rule)
+
+    def _see(self, result: Result, events: list[Event], *, is_last: bool) -> None:
+        is_next = result.stamp >= self._result.stamp
+        if is_next:
+            self.advance(result.stamp - 1)
+        self._note_points(result.points)
+        self._causes += events
+        if is_next or is_last:
+            self._result, self._now = result, result.stamp
+            self._judge(result.stamp, self._causes)
+            self._causes = []
+
+    def _calm(self) -> Calm:
+        bands, steady = [], self._result.metrics.keys() - self._result.rates.keys()
+        for rule, alert in self._pairs:
+            if rule.point or self._causes or rule.metric not in steady:
+                return Calm(0, 0, [])
+            limit = rule.limit(firing=alert.firing)
+            is_above = (alert.since is None) == (rule.above is None)
+            # The limit itself is on the right side.
+            edge = (
+                limit if alert.since is None else math.nextafter(limit, math.inf if is_above else -math.inf)
+            )
+            bands.append((rule.metric, *((edge, math.inf) if is_above else (-math.inf, edge))))
+        return Calm(self._result.stamp, self.next_deadline() or END, bands)
+
+    def _note_points(self, points: Points) -> None:
+        """Keeps the values that could matter: those that would hold up a firing alert."""
+        for rule in self._point_rules:
+            values = self._point_values[rule.name]
+            for name in points if rule.point == EVERY else points.keys() & {rule.point or ""}:
+                if (value := points[name].get(rule.metric)) is None:
+                    continue
+                self._last_value[rule.name] = value
+                if rule.excess(value, firing=True) > 0:
+                    values[name] = value
+                else:
+                    values.pop(name, None)
+
+    def _judge(self, instant: int, events: list[Event]) -> None:
+        metrics = self._result.metrics_at(instant)
+        for rule, alert in self._pairs:
+            points: Sequence[str] = ()
+            if rule.point:
+                values, last = self._point_values[rule.name], self._last_value.get(rule.name)
+                value, points = _worst(rule, values, last, alert.firing) or (None, ())
+            else:
+                value = metrics.get(rule.metric)
+            if value is None:  # not known just now, which is no reason for an all-clear
+                continue
+            if rule.excess(value, firing=alert.firing) > 0:
+                self._breached(rule, alert, value, points, instant, events)
+            elif alert.since is not None:
+                alert.since = None
+                self.changed.add(rule.name)
+                if alert.firing:
+                    alert.value, alert.points, alert.point_count = value, [], 0
+                    self._set_firing(alert, False, instant)
+
+    def _breached(
+        self, rule: Rule, alert: Alert, value: float, points: Sequence[str], instant: int, events: list[Event]
+    ) -> None:
+        if alert.since is None:
+            states = [event for event in events if event.value is None]
+            alert.since, alert.pending_cause = instant, (states or events)[:MAX_CAUSES]
+        elif instant - alert.since <= SAME_FAULT or rule.is_worse(value, alert.last_value):
+            for event in events:
+                if event.value is None and event not in alert.pending_cause:
+                    causes, half = [*alert.pending_cause, event], MAX_CAUSES // 2
+                    alert.pending_cause = causes[:half] + causes[half:][-half:]
+                    # Whoever acknowledged the first fault has not seen this one.
+                    alert.acknowledged &= not alert.firing
+        elif value == alert.last_value and alert.firing and len(points) == alert.point_count:
+            return
+        alert.last_value = value
+        self.changed.add(rule.name)
+        if alert.firing or (
+            instant >= alert.since + round(rule.for_s * SECOND) and not self._is_held_back(rule)
+        ):
+            alert.value, alert.cause = value, alert.pending_cause
+            alert.points, alert.point_count = list(points[:MAX_POINTS_NAMED]), len(points)
+            self._set_firing(alert, True, instant)
+
+    def _is_held_back(self, rule: Rule) -> bool:
+        return any(self.alerts[other].firing for other in rule.unless)
+
+    def _set_firing(self, alert: Alert, firing: bool, instant: int) -> None:
+        if alert.firing == firing:
+            return
+        if firing:
+            alert.id = self._next_id() if alert.status == "normal" else alert.id
+            alert.acknowledged = False
+        alert.firing, alert.ts = firing, max(instant, alert.ts + 1)
+        self.changed.add(alert.rule)
+        if alert.told_firing != firing and not (firing and alert.shelved_until):
+            self._tell(alert)
+
+    def _tell(self, alert: Alert) -> None:
+        alert.told_firing = alert.firing
+        self.notifications.append(alert.to_json())
+
+
+def _worst(rule: Rule, values: Mapping[str, float], otherwise: float | None, firing: bool) -> Reading | None:
+    ranked = sorted(values, key=lambda name: -rule.excess(values[name]))
+    if not ranked:
+        return None if otherwise is None else Reading(otherwise, [])
+    return Reading(
+        values[ranked[0]], [name for name in ranked if rule.excess(values[name], firing=firing) > 0]
+    )
+
+
+def would_fire(
+    rules: Sequence[Rule], firing: set[str], metrics: Mapping[str, float], points: Points, for_s: float
+) -> Iterator[dict[str, Any]]:
+    """Yield the rules that are not firing now, and would be if this state lasted `for_s`."""
+    holding: set[str] = set()
+    for rule in rules:
+        chosen = points if rule.point == EVERY else [rule.point] if rule.point else []
+        values = {name: points[name][rule.metric] for name in chosen if rule.metric in points.get(name, ())}
+        reading = (
+            _worst(rule, values, None, False)
+            if rule.point
+            else Reading(metrics.get(rule.metric, math.nan), [])
+        )
+        if not reading or not rule.excess(reading.value, firing=rule.name in firing) > 0:
+            continue
+        if rule.name in firing:
+            holding.add(rule.name)
+        elif rule.for_s <= for_s and not holding & set(rule.unless):
+            holding.add(rule.name)
+            about = {
+                "rule": rule.name,
+                "severity": rule.severity,
+                "metric": rule.metric,
+                "value": reading.value,
+            }
+            yield about | {"points": reading.points[:MAX_POINTS_NAMED]}

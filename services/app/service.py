@@ -1,0 +1,298 @@
+"""The running service: its parts, how they are joined, and the order in which they start and stop."""
+
+import contextlib
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from engines.timeline.staleness import StaleLimits
+from services.alerts.rules import rules_by_twin
+from services.app.settings import Settings
+from services.runtime.housekeeping import Housekeeper
+from services.runtime.placement import new_twin, opened
+from services.runtime.rankings import Rankings
+from services.runtime.rate_limit import RateLimiter
+from services.runtime.scheduler import Listener, Scheduler, is_long_ago
+from services.runtime.set_up import SetUp, rule_targets
+from services.runtime.twin import Twin
+from services.sinks.influx.forwarder import Destination
+from services.sinks.influx.sink import InfluxSink
+from services.sinks.mqtt import AlertTopics, MetricsTopics
+from services.sinks.notifier import Notifier
+from services.sinks.receivers import Alertmanager, Receiver, Webhook
+from services.sources.decoding import Decoder
+from services.sources.mqtt.claims import CLAIMS, Claims
+from services.sources.mqtt.connection import STARTING, BrokerConnection, Presence
+from services.sources.mqtt.embedded import embedded_broker
+from services.sources.mqtt.ingest import Ingest, topic_filters
+from services.sources.mqtt.redelivery import RedeliveryFilter
+from services.sources.mqtt.whatif_queue import WhatIfQueue
+from services.sources.recorder import Recorder
+from services.sources.sparkplug.host import Host
+from services.sources.sparkplug.session import Session, stored_nodes
+from services.sources.tags import TagMap
+from services.storage.database import Database, session_name
+from services.support.counters import Counters
+from services.support.errors import ServiceError
+from twin_models.errors import InputError, quoted
+from twin_models.schema import Model
+from twin_models.times import HOUR, SECOND
+from twin_models.wire import sparkplug
+from twin_models.wire.mqtt import service_topic, twin_topic
+
+CLOCK_EVERY_S = 0.25
+FIRST_CONNECTION_S = 3
+STOP_WAIT_S = 3
+STATUS_ORDER = ["unacknowledged", "acknowledged", "returned-unacknowledged", "shelved"]
+SEVERITY_ORDER = ["critical", "warning", "info"]
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """One running reltwin: its twins, its sources and sinks, and the threads that drive them.
+
+    Building it checks the settings against the models, and raises InputError before any connection is made.
+    `running` starts it. The web side is added by `services.web`, and reads its public attributes.
+    """
+
+    def __init__(
+        self, settings: Settings, models: Sequence[Model], listeners: Sequence[Listener] = ()
+    ) -> None:
+        names = [model.name for model in models]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"two models are named {quoted(twice)}; each twin needs a name of its own")
+        self.settings = settings
+        self.counters = Counters()
+        self.opens_on: str | None = None
+        """The twin that the console shows first, in place of the overview."""
+        self.crashed = threading.Event()
+        """Set when a part has died. A process that looks alive but takes nothing in would mislead."""
+        self.twins = {model.name: new_twin(model, settings.slow_event_ms / 1000) for model in models}
+        self.scheduler = Scheduler(self.twins.values(), [self._updated, *listeners])
+        self.risks = Rankings(self.twins.values(), self.scheduler)
+        self._rules = rules_by_twin(
+            settings.alerts, {name: rule_targets(twin.normal_engine) for name, twin in self.twins.items()}
+        )
+        self.whatif_rate = RateLimiter()
+        components = {name: twin.normal_engine.components for name, twin in self.twins.items()}
+        self._decoder = Decoder(components, TagMap(settings.tag_map, components), settings.zone)
+        self._sparkplug_host = settings.sparkplug_host or (
+            "reltwin" if self._decoder.tags.by_metric else None
+        )
+        if self._sparkplug_host:
+            sparkplug.payload_class()  # a missing extra stops start-up
+        self._influx: InfluxSink | None = None
+        self._has_stopped = False
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Run the service within the block. Sinks start first and stop last, so that no event is stranded."""
+        with contextlib.ExitStack() as stack:
+            self.database = database = Database(self.settings.data)
+            stack.callback(database.close)
+            self.broker = self.settings.broker_address or stack.enter_context(embedded_broker())
+            try:
+                self._start(stack)
+            except sqlite3.Error as error:
+                raise ServiceError(f"{database.path}: cannot be written: {error}") from None
+            yield
+
+    def _start(self, stack: contextlib.ExitStack) -> None:
+        settings, database = self.settings, self.database
+        client_id = session_name(database.identity)
+        self._instance = settings.instance or database.identity
+        presence = Presence(service_topic(self._instance), "online", "offline")
+        filters = [*topic_filters(self.twins, self._decoder.tags.by_topic), twin_topic(CLAIMS, "+")]
+        self._link = link = BrokerConnection(
+            self.broker, client_id, filters, lambda: presence, self._subscribed
+        )
+        self._links = [link]
+        self.claims = Claims(link, database.identity, self._instance, self.twins)
+        self._alert_topics = AlertTopics(link)
+        self._metrics_topics = MetricsTopics(link, self.claims, self._instance)
+        scheduler = self.scheduler
+        self._notifiers = [
+            Notifier(receiver, database, self.twins, scheduler.wait_until_shown)
+            for receiver in (self._alert_topics, *_receivers(settings))
+        ]
+        stack.enter_context(opened(self.twins, database, self._set_ups(), settings.worker_timeout_s))
+        self._recorder = recorder = Recorder(database, self.twins, self.counters, link.publish)
+        whatif_queue = WhatIfQueue(link, self.whatif_rate, scheduler)
+        with database.read() as connection:
+            redeliveries, nodes = RedeliveryFilter(connection), stored_nodes(connection)
+        parts = self._decoder, recorder, redeliveries, whatif_queue, self.claims
+        readers = [partial(link.run, Ingest(link, self.twins, *parts, scheduler.take_up).take)]
+        if self._sparkplug_host:
+            host = Host(self._decoder, nodes, settings.sparkplug_reorder_s)
+            session = Session(
+                self.broker, f"{client_id}-sp", self._sparkplug_host, host, recorder, scheduler.take_up
+            )
+            self._links.append(session.link)
+            readers.append(partial(session.link.run, session.take))
+        for twin in self.twins.values():
+            twin.follow_feed(partial(self._status_of, twin))
+        stack.enter_context(self._threads(keeping=[*self._keepers(stack), database.keep_log_short]))
+        stack.enter_context(self._threads(ingest=readers))
+        stack.callback(self._sign_off)
+        stack.enter_context(
+            self._threads(
+                notifications=[notifier.run for notifier in self._notifiers],
+                whatif_queue=[whatif_queue.run] * 2,
+                risks=[
+                    partial(self.risks.run, name) for name in ("repairs", "next_failures", "next_failures")
+                ],
+            )
+        )
+        scheduler.start()
+        stack.callback(scheduler.stop)
+        stack.enter_context(self._threads(clock=[self._keep_time]))
+
+    def _set_ups(self) -> dict[str, SetUp]:
+        lateness, usual = (round(s * SECOND) for s in (self.settings.lateness_s, self.settings.stale_after_s))
+        own = self._decoder.tags.stale_after
+        return {
+            name: SetUp(lateness, self._rules[name], StaleLimits(usual, own[name])) for name in self.twins
+        }
+
+    def _keepers(self, stack: contextlib.ExitStack) -> list[Callable[[threading.Event], None]]:
+        """Return the loops that write to InfluxDB, and that delete old history once it has."""
+        settings, twins = self.settings, self.twins
+        limits = round(settings.retention_days * 24 * HOUR), settings.retention_gb * 1e9
+        if not settings.influx:
+            return [Housekeeper(self.database, twins.values(), *limits).run]
+        token = settings.influx_token.get_secret_value() if settings.influx_token else None
+        to = Destination(settings.influx, settings.influx_database, token)
+        self._influx = sink = InfluxSink(to, self.database, twins, self.counters)
+        stack.callback(sink.process.close)
+        return [sink.run, Housekeeper(self.database, twins.values(), *limits, sink.written).run]
+
+    def _sign_off(self) -> None:
+        """The retained metrics outlast us, so they must say that they are no longer kept up."""
+        self._has_stopped = True
+        for twin in self.twins.values():
+            if not self.claims.also_serving(twin.name):  # else the other's metrics stand
+                self._metrics_topics.publish(twin)
+        self.claims.give_up()
+
+    def _feed_status(self) -> str:
+        status = "cut-off" if self._has_stopped or self._recorder.error else "ok"
+        for link in self._links:
+            if link.error:
+                return "cut-off"
+            if status == "ok" and is_long_ago(link.backlog_since):
+                status = "behind"
+        return status
+
+    def _status_of(self, twin: Twin) -> str:
+        status = self._feed_status()
+        return "behind" if status == "ok" and self.scheduler.is_behind(twin) else status
+
+    def alerts(self) -> list[dict[str, Any]]:
+        """Return the alerts that are not closed, the most pressing first."""
+        found = [alert for twin in self.twins.values() for alert in twin.view.alerts]
+        found.sort(key=lambda alert: -alert["id"])
+        return sorted(
+            found, key=lambda a: (STATUS_ORDER.index(a["status"]), SEVERITY_ORDER.index(a["severity"]))
+        )
+
+    def health(self) -> dict[str, Any]:
+        """Return what `/readyz` says. Sinks have no part in `ready`: the metrics are right without them."""
+        problems = []
+        if broker := next((link.error for link in self._links if link.error), None):
+            problems.append(f"broker {self.broker}: {broker}")
+        if journal := self._recorder.error:
+            problems.append(f"the journal cannot be written ({journal}), so no telemetry is taken in")
+        if self.crashed.is_set():
+            problems.append("a part of the service has stopped")
+        if self._feed_status() == "behind":
+            problems.append("catching up with the messages that wait at the broker")
+        for name, twin in self.twins.items():
+            if twin.error or self.scheduler.is_behind(twin):
+                problems.append(f"twin {name}: {twin.error or 'catching up with its events'}")
+        influx = (self._influx.error or "ok") if self._influx else "off"
+        undelivered = [f"{c.label} {c.error}" for c in self._notifiers[1:] if c.error]
+        return {
+            "ready": not problems,
+            "problems": problems,
+            "broker": broker or "ok",
+            "journal": journal or "ok",
+            "influx": influx,
+            "notices": undelivered,
+            "warnings": [rival.warning for rival in self.claims.rivals()],
+        }
+
+    def influx_waiting(self) -> int:
+        """Return how many rows InfluxDB does not have yet, at most."""
+        return self.scheduler.count_unstored() + self._influx.waiting() if self._influx else 0
+
+    def _updated(self, twin: Twin, _: object) -> None:
+        self._metrics_topics.publish(twin)
+        self.risks.outdate(twin)
+
+    def _subscribed(self, resumed: bool) -> None:
+        self._alert_topics.forgot |= not resumed
+        self.claims.say()
+        self.scheduler.hold_clock()
+        for twin in self.twins.values():
+            self._metrics_topics.publish(twin)
+
+    def _keep_time(self, stopping: threading.Event) -> None:
+        next_beat, began = 0.0, time.monotonic()
+        while not stopping.wait(CLOCK_EVERY_S):
+            if self._link.error == STARTING and time.monotonic() < began + FIRST_CONNECTION_S:
+                continue
+            with contextlib.suppress(sqlite3.Error):  # a tick that cannot be stored stays due
+                self.scheduler.pass_time(has_backlog=self._link.backlog_since is not None)
+            self.claims.say_when_due()
+            self._metrics_topics.publish_changes_of_status(self._feed_status(), self.scheduler.is_behind)
+            if time.monotonic() < next_beat or self._feed_status() == "cut-off":
+                continue
+            next_beat = time.monotonic() + self.settings.heartbeat_s
+            if self._influx:
+                self._influx.heartbeat()
+            for twin in self.twins.values():
+                if twin.view.result.rates:
+                    self._metrics_topics.publish(twin)
+
+    @contextlib.contextmanager
+    def _threads(self, **loops: Sequence[Callable[[threading.Event], None]]) -> Iterator[None]:
+        stopping = threading.Event()
+
+        def guarded(name: str, run: Callable[[threading.Event], None]) -> None:
+            try:
+                run(stopping)
+            except Exception:
+                if not stopping.is_set():
+                    log.exception("the %s thread has stopped", name)
+                    self.crashed.set()
+
+        threads = [
+            threading.Thread(target=guarded, args=(name, run), name=name, daemon=True)
+            for name, runs in loops.items()
+            for run in runs
+        ]
+        for thread in threads:
+            thread.start()
+        try:
+            yield
+        finally:
+            stopping.set()
+            end = time.monotonic() + STOP_WAIT_S
+            for thread in threads:
+                thread.join(max(0, end - time.monotonic()))
+
+
+def _receivers(settings: Settings) -> list[Receiver]:
+    found: list[Receiver] = []
+    for destination in settings.notify:
+        if destination.webhook:
+            found.append(Webhook(destination.webhook.get_secret_value()))
+        if destination.alertmanager:
+            found.append(Alertmanager(destination.alertmanager.get_secret_value()))
+    return list({receiver.identity: receiver for receiver in found}.values())

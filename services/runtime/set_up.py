@@ -1,0 +1,51 @@
+"""A twin's set-up: what its results and alerts depend on beside its model and its events."""
+
+from collections.abc import Sequence
+from sqlite3 import Connection
+from typing import NamedTuple
+
+from engines import Engine
+from engines.analysis.reports import live_metrics
+from engines.timeline.staleness import NO_LIMITS, StaleLimits
+from services.alerts.rules import Rule, RuleTargets, default_rules
+from services.alerts.store import rules_form
+from services.storage import journal
+from services.storage.forms import TimelineSettings
+from services.support import fast_json
+
+
+class SetUp(NamedTuple):
+    """The settings of one twin. `lateness` is in nanoseconds."""
+
+    lateness: int
+    rules: Sequence[Rule] = ()
+    """With none, it gets the defaults."""
+    stale_limits: StaleLimits = NO_LIMITS
+
+    def rules_for(self, normal_engine: Engine) -> Sequence[Rule]:
+        """Return the twin's own rules, or else the defaults for its normal state."""
+        if self.rules:
+            return self.rules
+        return default_rules(
+            normal_engine.assess().metrics, live_metrics(normal_engine), normal_engine.loss_metric
+        )
+
+
+def rule_targets(engine: Engine) -> RuleTargets:
+    """Return the metrics and points that rules may name on a twin with this engine."""
+    return RuleTargets(
+        [m.name for m in live_metrics(engine)], [m.name for m in engine.point_metrics], engine.points()
+    )
+
+
+def record_set_up(connection: Connection, twin: str, model_json: str, set_up: SetUp, ts: int) -> int:
+    """Append the model, the settings and the rules where they differ from the journal's, as one message.
+
+    `set_up.rules` must be those that apply. Returns the position of the model's record.
+    """
+    message = journal.last_position(connection) + 1
+    position = journal.append_if_changed(connection, twin, journal.MODEL, ts, model_json, message)
+    settings = TimelineSettings(set_up.lateness, set_up.stale_limits).to_form()
+    for record_type, form in ((journal.SETTINGS, settings), (journal.RULES, rules_form(set_up.rules))):
+        journal.append_if_changed(connection, twin, record_type, ts, fast_json.text(form), message)
+    return position

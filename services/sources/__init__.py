@@ -1,0 +1,1 @@
+"""Sources of events: decoding what devices send, and recording it in the journal."""

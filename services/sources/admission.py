@@ -1,0 +1,31 @@
+"""What an event must pass before it enters the journal."""
+
+from collections.abc import Mapping
+from datetime import tzinfo
+
+from engines.protocol import Component, check_event
+from twin_models.errors import InputError
+from twin_models.events import Event, parse_event
+from twin_models.times import SECOND, format_instant
+
+# One event from the future would make all true ones look old.
+MAX_SECONDS_AHEAD = 300
+
+
+def admit(
+    fields: object,
+    components: Mapping[str, Component],
+    *,
+    now: int,
+    zone: tzinfo | None,
+    topic_component: str | None = None,
+    default_ts: int | None = None,
+    suggest: bool = True,
+) -> Event:
+    """The checked event, or InputError with the reason."""
+    event = parse_event(fields, now if default_ts is None else default_ts, topic_component, zone)
+    if event.ts > now + MAX_SECONDS_AHEAD * SECOND:
+        raise InputError(
+            f"ts is {format_instant(event.ts)}, which is in the future; check the sender's clock"
+        )
+    return check_event(components, event, suggest=suggest)

@@ -1,0 +1,266 @@
+"""A connection to the broker that comes back by itself. It acknowledges a message only when told to."""
+
+import contextlib
+import logging
+import select
+import socket
+import ssl
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from services.sources.mqtt.client import BufferedClient, Publish
+from twin_models.wire.mqtt import BrokerAddress
+
+# This much is read and committed at a time. The rest stays with the broker meanwhile.
+MAX_MESSAGES_AT_A_TIME = 500
+MAX_BYTES_AT_A_TIME = 400_000
+MAX_UNSENT = 10_000
+FILTERS_IN_A_REQUEST = 500
+KEEPALIVE_S = 15
+TURN_S = 0.2
+LONGEST_BACK_OFF_S = 4
+GOODBYE_WAITS_S = 2
+STARTING = "not connected yet"
+
+log = logging.getLogger(__name__)
+
+
+def sign_in(client: Client, broker: BrokerAddress) -> None:
+    if broker.username:
+        client.username_pw_set(broker.username, broker.password)
+    if broker.tls:
+        client.tls_set_context(broker.tls)
+
+
+def connection_error(error: BaseException) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"has a certificate that is not trusted ({error.verify_message}); see broker_ca"
+    if isinstance(error, ssl.SSLError):
+        return f"failed the TLS handshake ({error.reason})"
+    return "cannot be reached"
+
+
+class Presence(NamedTuple):
+    """A retained message that says whether we are there. `offline` is also the last will."""
+
+    topic: str
+    online: str
+    offline: str
+
+
+class Delivery(NamedTuple):
+    message: Publish
+    arrival: int
+    connection: int
+    resumed: bool
+    """The broker had kept our session, so nothing was missed before this connection."""
+
+
+class BrokerConnection:
+    """One thread runs it, and takes the messages. Any thread may publish."""
+
+    def __init__(
+        self,
+        broker: BrokerAddress,
+        client_id: str,
+        filters: Sequence[str],
+        presence: Callable[[], Presence],
+        on_subscribed: Callable[[bool], None],
+        *,
+        lasting_session: bool = True,
+    ) -> None:
+        """`presence` is asked before each connection."""
+        self.broker = broker
+        self.error: str | None = STARTING
+        self.connection = 0
+        self.backlog_since: float | None = None
+        """From when there has always been more to read, on the monotonic clock."""
+        self._waiting: list[Delivery] = []
+        self._waiting_bytes = 0
+        self._filters, self._new_presence, self._presence = filters, presence, presence()
+        self._unconfirmed: dict[int, Sequence[str]] = {}
+        self._on_subscribed = on_subscribed
+        self._resumed = self._is_connected = self._has_just_subscribed = False
+        self._connect_at = self._back_off_s = 0.0
+        self._stopping = threading.Event()
+        self._lock = threading.RLock()
+        self._client = client = BufferedClient(
+            CallbackAPIVersion.VERSION2, client_id, clean_session=not lasting_session, manual_ack=True
+        )
+        sign_in(client, broker)
+        client.max_queued_messages_set(MAX_UNSENT)
+        client.on_pre_connect = self._connecting
+        client.on_socket_open = self._socket_opened
+        client.on_connect = self._connected
+        client.on_subscribe = self._subscribed
+        client.on_disconnect = self._disconnected
+        client.on_message = lambda _client, _data, message: self._received(Publish.of(message))
+        client.connect_async(broker.host, broker.port, KEEPALIVE_S)
+        self._bell, self._bell_push = socket.socketpair()
+        self._bell_push.setblocking(False)
+
+    def run(self, take: Callable[[list[Delivery]], None], stopping: threading.Event) -> None:
+        """Gives `take` whatever has arrived; several times a second, even if that is nothing."""
+        self._stopping = stopping
+        with self._bell, self._bell_push:
+            while not stopping.is_set():
+                self._turn()
+                deliveries, self._waiting, self._waiting_bytes = self._waiting, [], 0
+                take(deliveries)
+            self._say_goodbye()
+
+    def pause(self, seconds: float) -> bool:
+        """For a `take` that has to wait: keeps the connection meanwhile. True: it is time to stop."""
+        end = time.monotonic() + seconds
+        while time.monotonic() < end and not self._stopping.is_set():
+            self._turn()
+        return self._stopping.is_set()
+
+    def acknowledge(self, deliveries: Sequence[Delivery]) -> None:
+        """In order of arrival, bad ones too: the broker sends no more while they are open."""
+        with self._lock:
+            # On a later connection a number may be that of another message.
+            self._client.acknowledge_all(d.message for d in deliveries if d.connection == self.connection)
+
+    def publish(self, topic: str, payload: str | bytes, *, qos: int = 1, retain: bool = False) -> None:
+        self._send(topic, payload, qos, retain)
+
+    def publish_retained(self, topic: str, payload: str) -> None:
+        """Returns once the broker has it; else raises ConnectionError."""
+        with contextlib.suppress(RuntimeError, ValueError):
+            if (sending := self._send(topic, payload, 1, True)) is not None:
+                sending.wait_for_publish(KEEPALIVE_S)
+                if sending.is_published():
+                    return
+        raise ConnectionError("is not connected")
+
+    def say_online(self) -> None:
+        self._send(self._presence.topic, self._presence.online, 1, True)
+
+    def unsubscribe(self, filters: list[str]) -> None:
+        with self._lock, contextlib.suppress(ValueError):  # not a topic at all
+            self._client.unsubscribe(filters)
+
+    def _send(self, topic: str, payload: str | bytes, qos: int, retain: bool) -> MQTTMessageInfo | None:
+        if not self._is_connected:
+            return None
+        with self._lock:
+            sending = self._client.publish(topic, payload, qos, retain)
+        if self._client.want_write():  # the socket is full: the link's own thread sends the rest
+            with contextlib.suppress(OSError):
+                self._bell_push.send(b"!")
+        return sending
+
+    def _turn(self) -> None:
+        """Connects, or waits a moment for the socket and then reads and writes what it can."""
+        client = self._client
+        if (connection := client.socket()) is None:
+            self._connect_when_due()
+            return
+        if client.is_drained or not self._has_room():
+            reading = [self._bell, connection] if self._has_room() else [self._bell]
+            with contextlib.suppress(OSError, ValueError):  # a publisher has found it broken
+                writing = [connection] if client.want_write() else []
+                if self._bell in select.select(reading, writing, [], TURN_S)[0]:
+                    self._bell.recv(4096)
+        with self._lock:
+            while self._has_room():
+                if message := client.next_publish():
+                    self._received(message)
+                elif client.loop_read() or client.is_drained:
+                    break
+            if client.want_write():
+                client.loop_write()
+            client.loop_misc()
+        self.backlog_since = None if self._has_room() else self.backlog_since or time.monotonic()
+        if self._has_just_subscribed:  # outside the lock, for it takes others
+            self._has_just_subscribed = False
+            self._on_subscribed(self._resumed)
+
+    def _has_room(self) -> bool:
+        return len(self._waiting) < MAX_MESSAGES_AT_A_TIME and self._waiting_bytes < MAX_BYTES_AT_A_TIME
+
+    def _connect_when_due(self) -> None:
+        self.backlog_since = None
+        if (wait := self._connect_at - time.monotonic()) > 0:
+            self._stopping.wait(min(wait, TURN_S))
+            return
+        try:
+            with self._lock:
+                self._client.reconnect()
+        except (OSError, UnicodeError) as error:
+            self._report(connection_error(error))
+            self._put_off_connecting()
+
+    def _put_off_connecting(self) -> None:
+        self._back_off_s = min(2 * self._back_off_s or 1, LONGEST_BACK_OFF_S)
+        self._connect_at = time.monotonic() + self._back_off_s
+
+    def _say_goodbye(self) -> None:
+        """If we are not connected, the last will has said it."""
+        topic, _, offline = self._presence
+        sending, end = self._send(topic, offline, 1, True), time.monotonic() + GOODBYE_WAITS_S
+        with contextlib.suppress(RuntimeError, ValueError):
+            while self._is_connected and sending and not sending.is_published() and time.monotonic() < end:
+                self._waiting, self._waiting_bytes = [], 0  # never acknowledged, so they come again
+                self._turn()
+        with self._lock:
+            self._client.disconnect()
+
+    def _report(self, error: str | None) -> None:
+        if error != self.error and (error or self.error != STARTING) and not self._stopping.is_set():
+            level = logging.WARNING if error else logging.INFO
+            log.log(level, "broker %s: %s", self.broker, f"{error}; trying again" if error else "subscribed")
+        self.error = error
+
+    def _connecting(self, client: Client, userdata: Any) -> None:
+        self._presence = self._new_presence()
+        client.will_set(self._presence.topic, self._presence.offline, qos=1, retain=True)
+
+    def _socket_opened(self, client: Client, userdata: Any, opened: Any) -> None:
+        self._client.forget_what_was_read()
+        # Without it, a client that both sends and receives waits 40 ms for each round trip.
+        opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _connected(
+        self, client: Client, userdata: Any, flags: ConnectFlags, code: ReasonCode, _: Any
+    ) -> None:
+        if code.is_failure:
+            self._report(f"refused the connection: {code}")
+            return
+        self._is_connected, self._back_off_s = True, 0
+        self._resumed, self._unconfirmed = flags.session_present, {}
+        for start in range(0, len(self._filters), FILTERS_IN_A_REQUEST):
+            part = self._filters[start : start + FILTERS_IN_A_REQUEST]
+            self._unconfirmed[client.subscribe([(topic, 1) for topic in part])[1] or 0] = part
+
+    def _subscribed(self, client: Client, userdata: Any, mid: int, codes: list[ReasonCode], _: Any) -> None:
+        refused = [t for t, code in zip(self._unconfirmed[mid], codes, strict=False) if code.is_failure]
+        if refused:
+            self._report(f"refused the subscription to {refused[0]}")
+            return
+        del self._unconfirmed[mid]
+        if not self._unconfirmed:
+            self.say_online()
+            self._report(None)
+            self._has_just_subscribed = True
+
+    def _disconnected(self, client: Client, *_: Any) -> None:
+        self._is_connected = False
+        self.connection += 1
+        self._put_off_connecting()
+        if self.error is None:
+            self._report("connection lost")
+        elif not self.error.startswith(("refused", "connection lost")):
+            wanted = "a client certificate" if self.broker.tls else "mqtts://"
+            self._report(f"closed the connection at once; it may want {wanted}")
+
+    def _received(self, message: Publish) -> None:
+        self._waiting.append(Delivery(message, time.time_ns(), self.connection, self._resumed))
+        self._waiting_bytes += len(message.payload)

@@ -1,0 +1,106 @@
+"""From messages to the journal: decode, commit, and only then acknowledge."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+
+from services.runtime.twin import Twin
+from services.sources.decoding import Decoder, EventBatch, Message
+from services.sources.mqtt.claims import CLAIMS, Claims
+from services.sources.mqtt.connection import BrokerConnection, Delivery
+from services.sources.mqtt.redelivery import RedeliveryFilter
+from services.sources.mqtt.whatif_queue import WhatIfQueue
+from services.sources.payloads import payload_text
+from services.sources.recorder import Recorder, Stored
+from twin_models.errors import InputError
+from twin_models.event_files import decode_json
+from twin_models.whatif import WhatIfRequest, parse_whatif
+from twin_models.wire.mqtt import twin_topic
+
+log = logging.getLogger(__name__)
+
+
+def topic_filters(twins: Iterable[str], mapped_topics: Iterable[str]) -> list[str]:
+    """No two overlap: a broker may deliver a message once for each filter that it matches."""
+    names = dict.fromkeys(twins)
+    others = [t for t in mapped_topics if not (t.startswith("reltwin/") and t.split("/")[1] in names)]
+    return [topic for name in names for topic in _filters_of(name)] + others
+
+
+def _filters_of(twin: str) -> list[str]:
+    return [twin_topic(twin, "telemetry", "#"), twin_topic(twin, "whatif")]
+
+
+class Ingest:
+    def __init__(
+        self,
+        link: BrokerConnection,
+        twins: Mapping[str, Twin],
+        decoder: Decoder,
+        recorder: Recorder,
+        redeliveries: RedeliveryFilter,
+        whatif_queue: WhatIfQueue,
+        claims: Claims,
+        on_stored: Callable[[Stored], None],
+    ) -> None:
+        self._claims, self._on_stored = claims, on_stored
+        self._link, self._twins, self._decoder = link, twins, decoder
+        self._recorder, self._redeliveries, self._whatif_queue = recorder, redeliveries, whatif_queue
+        self._asked: list[tuple[Twin, WhatIfRequest]] = []
+
+    def take(self, deliveries: list[Delivery]) -> None:
+        if not deliveries:
+            return
+        batches = [p for d in deliveries if not self._redeliveries.is_repeat(d) for p in self._decode(d)]
+        stored = self._recorder.record(batches, self._redeliveries.save, self._link.pause)
+        if stored is None:
+            return
+        self._redeliveries.saved()
+        self._link.acknowledge(deliveries)
+        self._on_stored(stored)
+        # Last, so that a question sees the events that were sent before it.
+        for twin, request in self._asked:
+            self._whatif_queue.ask(twin, request)
+        self._asked.clear()
+
+    def _decode(self, delivery: Delivery) -> Iterable[EventBatch]:
+        message = Message(delivery.message.topic, delivery.message.payload, delivery.arrival)
+        try:
+            batches = self._route(message, is_retained=delivery.message.retain)
+        except Exception as error:  # left open, the message would come back for ever
+            log.exception("a message could not be decoded")
+            self._recorder.log_refusal(message.topic, f"cannot be decoded ({type(error).__name__})")
+            return []
+        for batch in batches:
+            batch.is_retained, batch.after_a_gap = delivery.message.retain, not delivery.resumed
+        return batches
+
+    def _route(self, message: Message, *, is_retained: bool) -> Iterable[EventBatch]:
+        if message.topic in self._decoder.tags.by_topic:
+            return self._decoder.mapped_topic(message)
+        root, name, channel, component, *_ = (*message.topic.split("/", 3), "", "", "")
+        if name == CLAIMS and root == "reltwin":
+            self._claims.hear(channel, message.payload)
+            return []
+        twin = self._twins.get(name) if root == "reltwin" else None
+        if twin is None:  # the broker remembers a subscription from an earlier run
+            self._link.unsubscribe([message.topic, *(_filters_of(name) if root == "reltwin" else [])])
+            self._recorder.log_refusal(message.topic, "this instance no longer listens to that topic")
+            return []
+        if channel == "telemetry":
+            return [self._decoder.own_topic(message, name, component or None)]
+        try:
+            if not is_retained:  # it was answered when it was asked
+                self._asked.append((twin, self._request(twin, message.payload)))
+        except InputError as error:
+            return [EventBatch(name, message, reasons=[str(error)])]
+        return []
+
+    def _request(self, twin: Twin, payload: bytes | bytearray) -> WhatIfRequest:
+        content = decode_json(payload_text(payload))
+        if not isinstance(content, dict) or not (name := parse_whatif({"id": content.get("id")}).id):
+            raise InputError('a question needs an id, which names the topic of its answer: {"id": "a1"}')
+        try:
+            return parse_whatif(content)
+        except InputError as error:
+            self._whatif_queue.reply(twin, name, {"error": str(error), "bad_input": True})
+            raise

@@ -1,0 +1,126 @@
+"""Commits event batches to the journal, and tells of what was refused."""
+
+import itertools
+import json
+import logging
+import sqlite3
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from services.sources.decoding import EventBatch
+from services.storage import journal, last_reports
+from services.storage.database import Database
+from services.storage.journal import Record
+from services.support.counters import Counters
+from twin_models.events import Event
+from twin_models.times import format_instant
+from twin_models.wire.mqtt import twin_topic
+
+PAYLOAD_START_BYTES = 200
+LOG_REJECTION_EVERY_S = 5
+RETRY_AFTER_S = 1
+
+Stored = dict[str, list[Record]]
+"""The events that were new to the journal, by twin."""
+
+log = logging.getLogger(__name__)
+
+
+class Recorder:
+    def __init__(
+        self,
+        database: Database,
+        twins: Iterable[str],
+        counters: Counters,
+        publish: Callable[[str, str], None],
+    ) -> None:
+        self.error: str | None = None
+        self._database, self._counters, self._publish = database, counters, publish
+        self._next_log = 0.0
+        self._outcomes = {n: (counters.accepted.labels(n), counters.repeated.labels(n)) for n in twins}
+        for name in self._outcomes:
+            counters.rejected.labels(name)
+
+    def record(
+        self,
+        batches: Sequence[EventBatch],
+        also: Callable[[sqlite3.Connection], None],
+        pause: Callable[[float], bool],
+    ) -> Stored | None:
+        """Tries until they are safe on disk, in one transaction with `also`. None: `pause` said to stop."""
+        by_twin = defaultdict(list)
+        for batch in batches:
+            if batch.events:
+                by_twin[batch.twin].append(batch)
+        while (stored := self._commit(by_twin, also)) is None:
+            if pause(RETRY_AFTER_S):
+                return None
+        for twin, records in stored.items():
+            accepted, repeated = self._outcomes[twin]
+            accepted.inc(len(records))
+            repeated.inc(sum(len(batch.events) for batch in by_twin[twin]) - len(records))
+        for batch in batches:
+            if batch.reasons:
+                self._reject(batch)
+        return stored
+
+    def log_refusal(self, topic: str, reason: str) -> None:
+        if time.monotonic() >= self._next_log:
+            self._next_log = time.monotonic() + LOG_REJECTION_EVERY_S
+            log.warning("refused a message on %r: %s", topic[:200], reason)
+
+    def _commit(
+        self, by_twin: Mapping[str, list[EventBatch]], also: Callable[[sqlite3.Connection], None]
+    ) -> Stored | None:
+        try:
+            with self._database.write(durable=True) as connection:
+                stored = {twin: _store(connection, twin, batches) for twin, batches in by_twin.items()}
+                also(connection)
+        except sqlite3.Error as error:
+            if self.error != str(error):
+                log.error("the journal cannot be written (%s); nothing is acknowledged until it can", error)
+            self.error = str(error)
+            return None
+        if self.error:
+            log.info("the journal is being written again")
+        self.error = None
+        return stored
+
+    def _reject(self, batch: EventBatch) -> None:
+        topic, payload, arrival = batch.message
+        self.log_refusal(topic, batch.reason)
+        self._counters.rejected.labels(batch.twin).inc()
+        notification = {
+            "topic": topic[:1000],
+            "payload": payload[:PAYLOAD_START_BYTES].decode(errors="replace"),
+            "reason": batch.reason,
+            "ts": format_instant(arrival),
+        }
+        self._publish(twin_topic(batch.twin, "rejected"), json.dumps(notification))
+
+
+def _store(connection: sqlite3.Connection, twin: str, batches: list[EventBatch]) -> list[Record]:
+    stored: list[Record] = []
+    for are_retained, run in itertools.groupby(batches, lambda batch: batch.is_retained):
+        # A retained one is judged by the last reports, so all before it must be among those.
+        for part in ([batch] for batch in run) if are_retained else [list(run)]:
+            messages = [_without_echoes(connection, p) if are_retained else p.events for p in part]
+            stored += journal.append_messages(connection, twin, messages)
+    return stored
+
+
+def _without_echoes(connection: sqlite3.Connection, batch: EventBatch) -> list[Event]:
+    """The broker sends a retained message again at each subscription. With no time of its own, it would
+    pass for news. It is news only for a component never heard from, or if it differs after a gap."""
+    last_reports.catch_up(connection)
+
+    def is_news(event: Event) -> bool:
+        if event.ts != batch.message.arrival or event.id is not None:
+            return True
+        if not event.good:
+            return batch.after_a_gap
+        last = last_reports.like(connection, batch.twin, event)
+        return last is None or (batch.after_a_gap and last != (event.state, event.value))
+
+    return list(filter(is_news, batch.events))

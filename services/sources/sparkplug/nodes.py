@@ -1,0 +1,57 @@
+"""What a host knows of an edge node: its births, its aliases, and how far its messages have come."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from twin_models.wire.sparkplug import SEQUENCE_LENGTH, Metric
+
+
+class Birth(NamedTuple):
+    datatypes: dict[str, int | None]
+    """Of each metric, by name."""
+    names: dict[int, str]
+    """By alias."""
+
+    @classmethod
+    def of(cls, metrics: list[Metric]) -> "Birth":
+        named = [(metric.name, metric) for metric in metrics if metric.name]
+        return cls(
+            {name: metric.datatype for name, metric in named},
+            {metric.alias: name for name, metric in named if metric.alias is not None},
+        )
+
+    def name_of(self, metric: Metric) -> str | None:
+        name = metric.name or (None if metric.alias is None else self.names.get(metric.alias))
+        return name if name in self.datatypes else None
+
+
+@dataclass
+class Node:
+    """Its own metrics are those of the device "". Instants are on the host's clock."""
+
+    components: dict[str, set[tuple[str, str]]] = field(default_factory=dict)
+    """The twins' components that each device reports. This and `stale_at` outlast a restart."""
+    stale_at: dict[str, int] = field(default_factory=dict)
+    births: dict[str, Birth] = field(default_factory=dict)
+    birth_number: int | None = None
+    newest_ts: int = 0
+    next_seq: int = 0
+    missing: set[int] = field(default_factory=set)
+    ask_at: float = math.inf
+    """When to ask for a rebirth."""
+    asked_at: float = -math.inf
+    doubted: set[str] = field(default_factory=set)
+    """Devices that count as stale at `give_up_at`, unless they are born before."""
+    give_up_at: float = math.inf
+
+    def count(self, seq: int) -> bool:
+        """Returns whether a message before this one is now missing."""
+        seq %= SEQUENCE_LENGTH
+        if seq in self.missing:
+            self.missing.remove(seq)
+            return False
+        skipped = (seq - self.next_seq) % SEQUENCE_LENGTH
+        self.missing |= {(self.next_seq + step) % SEQUENCE_LENGTH for step in range(skipped)}
+        self.next_seq = (seq + 1) % SEQUENCE_LENGTH
+        return skipped > 0

@@ -1,0 +1,100 @@
+"""The host's own connection: Sparkplug asks for a clean session, and the journal's must last."""
+
+import json
+import logging
+import time
+from collections.abc import Callable
+from sqlite3 import Connection
+
+from services.sources.decoding import EventBatch, Message
+from services.sources.mqtt.connection import BrokerConnection, Delivery, Presence
+from services.sources.recorder import Recorder, Stored
+from services.sources.sparkplug.host import MILLISECOND, Host
+from services.sources.sparkplug.nodes import Node
+from services.storage import nodes
+from twin_models.errors import InputError
+from twin_models.wire import sparkplug
+from twin_models.wire.mqtt import BrokerAddress
+from twin_models.wire.sparkplug import Address, Metric
+
+log = logging.getLogger(__name__)
+
+
+def stored_nodes(connection: Connection) -> dict[Address, Node]:
+    """Return the edge nodes that the data folder remembers."""
+    return {Address(*name.split("/")): Node(*memory) for name, memory in nodes.read_all(connection)}
+
+
+class Session:
+    def __init__(
+        self,
+        broker: BrokerAddress,
+        client_id: str,
+        host_id: str,
+        host: Host,
+        recorder: Recorder,
+        on_stored: Callable[[Stored], None],
+    ) -> None:
+        self._on_stored = on_stored
+        self._host, self._recorder, self._topic = host, recorder, sparkplug.state_topic(host_id)
+        filters = [self._topic, *(f"{sparkplug.NAMESPACE}/{group}/#" for group in host.groups)]
+        self.link = BrokerConnection(
+            broker, client_id, filters, self._presence, lambda _: None, lasting_session=False
+        )
+        self._connection: int | None = None
+
+    def take(self, deliveries: list[Delivery]) -> None:
+        batches = [batch for delivery in deliveries for batch in self._receive(delivery)]
+        if not self.link.error:
+            # What has not been read yet may hold the birth that is being waited for.
+            batches += self._act(deliveries[-1].arrival if deliveries else time.time_ns())
+        if batches or self._host.changed:
+            if (stored := self._recorder.record(batches, self._save, self.link.pause)) is None:
+                return
+            self._host.changed.clear()
+            self._on_stored(stored)
+        self.link.acknowledge(deliveries)
+
+    def _presence(self) -> Presence:
+        now = time.time_ns() // MILLISECOND
+        return Presence(self._topic, *(json.dumps({"online": on, "timestamp": now}) for on in (True, False)))
+
+    def _note_connection(self, connection: int, now: int) -> None:
+        if self._connection is None or connection > self._connection:
+            self._connection = connection
+            self._host.connected(now)
+
+    def _receive(self, delivery: Delivery) -> list[EventBatch]:
+        self._note_connection(delivery.connection, delivery.arrival)
+        message = delivery.message
+        if message.topic == self._topic:
+            if b"false" in message.payload and not message.retain:  # the late will of an earlier connection
+                self.link.say_online()
+            return []
+        try:
+            # Nothing of Sparkplug's is retained by right, and a kept birth would pass for the present.
+            return (
+                []
+                if message.retain
+                else self._host.receive(Message(message.topic, message.payload, delivery.arrival))
+            )
+        except InputError as error:
+            self._recorder.log_refusal(message.topic, str(error))
+        except Exception:  # one message must not stop the others
+            log.exception("a Sparkplug message could not be decoded")
+        return []
+
+    def _act(self, now: int) -> list[EventBatch]:
+        self._note_connection(self.link.connection, now)
+        asked, batches = self._host.due(now)
+        for address in asked:
+            request = [Metric(sparkplug.REBIRTH, None, sparkplug.BOOLEAN, True)]
+            self.link.publish(
+                address.topic("NCMD"), sparkplug.encode(now // MILLISECOND, None, request), qos=0
+            )
+        return batches
+
+    def _save(self, connection: Connection) -> None:
+        for address in self._host.changed:
+            node = self._host.nodes[address]
+            nodes.save(connection, str(address), nodes.NodeMemory(node.components, node.stale_at))

@@ -1,0 +1,21 @@
+"""Metrics and events in words."""
+
+import math
+
+from twin_models.events import Event
+
+
+def format_number(value: float | None) -> str:
+    """Six digits, and more where fewer would round a probability up to 1."""
+    if value is None:
+        return "-"
+    if abs(value) >= 1e5:
+        return f"{value:,.0f}"
+    digits = 6 if not 0.999 < value < 1 else min(16, 2 - math.floor(math.log10(1 - value)))
+    return f"{value:,.{max(6, digits)}g}"
+
+
+def describe_event(event: Event) -> str:
+    if not event.good:
+        return f"{event.component} bad quality"
+    return f"{event.component} {event.state or f'{event.quantity} {format_number(event.value)}'}"

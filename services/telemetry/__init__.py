@@ -1,1 +1,0 @@
-"""From what devices send to events in the journal, whatever brought it."""

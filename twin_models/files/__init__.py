@@ -1,0 +1,1 @@
+"""Readers and writers of files: documents, tables and dates."""

@@ -1,0 +1,170 @@
+"""Tag maps: which topic and path of an existing SCADA means which component, and in what words."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import pydantic
+from pydantic import ConfigDict, Field
+
+from twin_models.errors import InputError, Problem, choices, quoted
+from twin_models.events import STATES
+from twin_models.files.tables import Columns, Table, read_table
+from twin_models.schema import ANY_CASE, STRICT, Id, row
+from twin_models.validation import field_problems
+from twin_models.whatif import Reading
+
+MAX_TOPIC_LENGTH = 1000
+_OPPOSITE = {"up": "down", "down": "up", "open": "closed", "closed": "open"}
+_TRUE, _FALSE = ("true", "1", "on"), ("false", "0", "off")
+# No number is among them: 0 is good in OPC UA and bad in OPC DA.
+_GOOD_QUALITY, _BAD_QUALITY = ("good", "true"), ("bad", "false", "uncertain")
+_BAD = "bad"
+
+Seconds = Annotated[float, Field(ge=0, le=1e9)]
+Text = Annotated[str, Field(max_length=MAX_TOPIC_LENGTH)]
+
+
+@row
+class TagFile:
+    file: Path
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+@row
+class TagRow:
+    topic: Text = ""
+    path: Text = ""
+    twin: Id | None = None
+    component: Id
+    quantity: Annotated[str, ANY_CASE] | None = None
+    polarity: Annotated[Literal["up", "down", "open", "closed"], ANY_CASE] | None = None
+    """The state that true, 1 and on mean."""
+    up: Text = ""
+    down: Text = ""
+    open: Text = ""
+    closed: Text = ""
+    bad: Text = ""
+    scale: Reading | None = None
+    offset: Reading | None = None
+    unit: Text = ""
+    ts_path: Text = ""
+    quality_path: Text = ""
+    good: Text = ""
+    stale_after_s: Seconds | None = None
+    note: str = ""
+
+    @property
+    def is_state(self) -> bool:
+        return bool(self.polarity or self.up or self.down or self.open or self.closed)
+
+    @property
+    def is_reading(self) -> bool:
+        return bool(self.quantity or self.unit) or self.scale is not None or self.offset is not None
+
+
+class _Rows(pydantic.BaseModel):
+    model_config = ConfigDict(**STRICT)
+    tags: list[TagRow]
+
+
+_COLUMNS = Columns(
+    [field.name for field in dataclasses.fields(TagRow)],
+    required=["component"],
+    numeric=["scale", "offset", "stale_after_s"],
+)
+
+
+def read_tag_rows(source: TagFile) -> tuple[Table, Iterator[tuple[int, TagRow | list[Problem]]]]:
+    """Each row's number in the file, with the row or what is wrong with it."""
+    options = {"sheet": source.sheet, "encoding": source.encoding, "decimal": source.decimal}
+    table = read_table(source.file, _COLUMNS, likely_sheet="tags", **options)
+    if not table:
+        raise InputError(f"{table.source}: has no tags")
+
+    def rows() -> Iterator[tuple[int, TagRow | list[Problem]]]:
+        for record in table:
+            document = {"tags": [record]}
+            try:
+                yield record.line, _Rows.model_validate(document).tags[0]
+            except pydantic.ValidationError as error:
+                yield record.line, list(field_problems(_Rows, document, error))
+
+    return table, rows()
+
+
+@dataclass(frozen=True, slots=True)
+class Meaning:
+    """What a device's raw value says."""
+
+    words: dict[str, str]
+    """Each with the state that it means, or "bad"."""
+    is_state: bool
+    quantity: str | None
+    scale: float
+    offset: float
+    good: tuple[str, ...]
+
+    @classmethod
+    def of(cls, tag: TagRow, quantity: str | None, unit_factor: float) -> "Meaning":
+        lists = [(state, _words(getattr(tag, state))) for state in (*STATES, _BAD)]
+        if tag.polarity:
+            lists += [(tag.polarity, _TRUE), (_OPPOSITE[tag.polarity], _FALSE)]
+        words: dict[str, str] = {}
+        for state, listed in lists:
+            for word in listed:
+                if words.setdefault(word, state) != state:
+                    raise InputError(f"{quoted(word)} cannot mean both {words[word]} and {state}")
+        scale = (1 if tag.scale is None else tag.scale) * unit_factor
+        return cls(words, tag.is_state, quantity, scale, (tag.offset or 0) * unit_factor, _words(tag.good))
+
+    def fields(self, raw: Any) -> dict[str, Any]:
+        """The `state`, `value` or `quality` of an event."""
+        if isinstance(raw, dict | list):
+            raise InputError("the value is an object or a list; give the tag a path that leads into it")
+        word = "" if raw is None else _word(raw)
+        if raw is None or self.words.get(word) == _BAD:
+            return {"quality": "bad"}
+        if self.is_state:
+            if word not in self.words and word not in STATES:
+                accepted = choices(quoted(known) for known in self.words)
+                raise InputError(f"the value is {quoted(raw)}; the tag map accepts {accepted}")
+            return {"state": self.words.get(word, word)}
+        if self.quantity is None:
+            return bare_fields(raw if isinstance(raw, str) else word)
+        try:
+            number = float(word)
+        except ValueError:
+            raise InputError(f"the value is {quoted(raw)}; give a number") from None
+        return {"value": number * self.scale + self.offset, "quantity": self.quantity}
+
+    def is_good(self, quality: Any) -> bool:
+        word = _word(quality)
+        if not self.good and word not in (*_GOOD_QUALITY, *_BAD_QUALITY):
+            raise InputError(f"the quality is {quoted(quality)}; list the good ones in the tag map's `good`")
+        return word in (self.good or _GOOD_QUALITY)
+
+
+def bare_fields(text: str) -> dict[str, Any]:
+    """A state or a number that came with nothing around it."""
+    return {"value" if re.match(r"[-+.\d]", text) else "state": text}
+
+
+def _words(cell: str) -> tuple[str, ...]:
+    return tuple(_word(part) for part in re.split("[|,;]", cell) if part.strip())
+
+
+def _word(raw: object) -> str:
+    """One spelling for all that are the same: ON and on, 1 and 1.0."""
+    text = str(raw).strip().casefold()
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return repr(number + 0.0).removesuffix(".0") if math.isfinite(number) else text
