@@ -1,4 +1,4 @@
-"""The mathematics: a package for each kind, behind one protocol."""
+"""The mathematics of reltwin: one package for each kind of system, all behind the `Engine` protocol."""
 
 from typing import Any
 

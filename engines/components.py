@@ -1,4 +1,4 @@
-"""What each component may report."""
+"""The states and readings that components may report, and the check of an event against them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,17 +9,21 @@ from twin_models.events import STATES, Event
 
 @dataclass(frozen=True)
 class Component:
-    """What may be reported of a component. Components of one sort share one instance."""
+    """The states and readings that a component may report. Components of one sort share one instance."""
 
     noun: str
     states: tuple[str, ...] = ()
-    """The first is the normal one."""
+    """The states that it may report. The first is the normal one."""
     quantities: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The readings that it takes, each with its range. The first is meant when an event names none."""
 
 
 def check_event(components: Mapping[str, Component], event: Event, *, suggest: bool = True) -> Event:
-    """The event with its quantity filled in, if the component can report it; else InputError."""
+    """Return the event with its quantity filled in.
+
+    Raises InputError if the component is unknown or cannot report that state or value. With `suggest`, the
+    error for an unknown component suggests a similar id.
+    """
     sort = components.get(event.component)
     if sort is None:
         hint = suggestion(event.component, components) if suggest else ""

@@ -1,4 +1,4 @@
-"""A system as something to draw. It says what is there; the console decides how it looks."""
+"""The diagram of a system. An engine says what there is to draw, and the console decides how it looks."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,15 +7,17 @@ from typing import Literal
 
 @dataclass(frozen=True, slots=True)
 class Node:
+    """A node of a diagram, with the component and the point that it stands for, if any."""
+
     id: str
-    """Unique in the diagram, and shown as its label."""
+    """The id is unique in the diagram, and is shown as the node's label."""
     shape: Literal["source", "junction", "load", "store", "device", "gas", "wind", "pv", "battery", "support"]
     component: str | None = None
     point: str | None = None
     parts: tuple[str, ...] = ()
-    """Components inside it that have no place of their own."""
+    """The components inside it that have no place of their own."""
     position: tuple[float, float] | None = None
-    """East and north, in any one unit."""
+    """The coordinates east and north, in any one unit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,13 +31,15 @@ class Device:
 
 @dataclass(frozen=True, slots=True)
 class Link:
+    """A link between two nodes of a diagram, with the component that it stands for, if any."""
+
     start: str
     end: str
     component: str | None = None
     shape: Literal["line", "transformer", "pump", "valve", "control"] = "line"
     one_way: bool = False
     spare: bool = False
-    """It carries nothing in the normal state, so a layout should not hang anything from it."""
+    """Whether it carries nothing in the normal state, so that a layout should not hang anything from it."""
     devices: tuple[Device, ...] = ()
     point: str | None = None
     """A link that is a point is coloured by its metric that has `limits`."""
@@ -43,7 +47,7 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Need:
-    """A component of one part needs a point of another, or that part as a whole."""
+    """A dependency of a component in one part on a point of another part, or on that part as a whole."""
 
     dependency: str
     component: str
@@ -53,16 +57,20 @@ class Need:
 
 @dataclass(frozen=True)
 class Diagram:
+    """The nodes and links of a system, and for a coupled system its parts and their needs."""
+
     nodes: list[Node]
     links: list[Link]
     parts: dict[str, "Diagram"] = field(default_factory=dict)
-    """The same nodes and links again, where they fall into systems that are drawn side by side."""
+    """The same nodes and links by system, for a twin whose systems are drawn side by side."""
     needs: list[Need] = field(default_factory=list)
 
 
 def true_to_shape(places: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-    """Places that lie within a degree or two of each other are taken as longitude and latitude, where a
-    degree east is shorter than one north."""
+    """Return the places, with x shrunk by the cosine of the latitude if they look geographic.
+
+    Places that lie within two degrees of each other are taken as longitude and latitude.
+    """
     xs, ys = [x for x, _ in places.values()], [y for _, y in places.values()]
     if not places or max(xs) - min(xs) > 2 or max(ys) - min(ys) > 2 or abs(xs[0]) > 180 or abs(ys[0]) > 80:
         return places

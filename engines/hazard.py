@@ -1,4 +1,4 @@
-"""Storms and the like: readings that multiply failure rates."""
+"""Hazards, such as storms: readings that multiply failure rates."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -6,19 +6,23 @@ from typing import NamedTuple
 from engines.components import Component
 
 HAZARD, ALL = "hazard", "all"
-# 0 is refused: it is as likely to mean "no storm", and would make everything look perfect.
+# A factor of 0 is refused: it may well mean "no storm", and would make everything look perfect.
 FACTORS = (0.001, 1e6)
 
 
 def hazard_component(classes: Iterable[str]) -> Component:
+    """Return the `hazard` component, which takes a factor for ALL and for each of `classes`."""
     return Component("factor on failure rates", quantities=dict.fromkeys((ALL, *classes), FACTORS))
 
 
 class Hazard(NamedTuple):
+    """The factors by which failure rates are multiplied at present."""
+
     factors: Mapping[str, float] = {}
-    """Of ALL and of classes of component, where they are not 1."""
+    """The factor of ALL and of each class of component, where it is not 1."""
 
     def of(self, component_class: str) -> float:
+        """Return the total factor on the failure rates of one class of component."""
         return self.factors.get(ALL, 1.0) * self.factors.get(component_class, 1.0)
 
     def note(self) -> str:

@@ -19,34 +19,34 @@ wide = cast(Callable[[Any], int], np.int64)
 log = logging.getLogger(__name__)
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why a first run is slow."""
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    """A listener that logs once why a first run is slow."""
 
-    told = False
+    logged = False
 
     def on_start(self, _: object) -> None:
-        if not self.told:
-            self.told = True
+        if not self.logged:
+            self.logged = True
             log.info("Compiling the engines for this machine. This happens on the first run only ...")
 
     def on_end(self, _: object) -> None:
         pass
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _CompileListener())
 
 
 def jit(function: F) -> F:
-    """Compiles on first use, and keeps the result on disk.
+    """Compile a function on first use, and cache the result on disk.
 
-    Numba notifications a change only in the function's own file: after editing one that another file's
+    Numba notices a change only in the function's own file. After editing a function that another file's
     kernel calls, delete that file's `__pycache__`.
     """
     return _compiled(function)
 
 
 def kernel(function: F) -> F:
-    """Like `jit`, for a function that makes no array: it is spared counting references to arrays."""
+    """Compile as `jit` does, but without reference counting. The function must not allocate arrays."""
     return _compiled(function, _nrt=False)
 
 
@@ -58,5 +58,5 @@ def _compiled(function: F, **options: bool) -> F:
 
 
 def inlined(function: F) -> F:
-    """A small helper that is compiled into its callers."""
+    """Compile a small helper into its callers."""
     return cast(F, numba.njit(inline="always")(function))

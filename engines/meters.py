@@ -1,4 +1,4 @@
-"""What all kinds assume of a meter that has lost its supply."""
+"""The shared rules for a meter that reads zero because it has lost its supply."""
 
 from typing import TypedDict
 
@@ -12,5 +12,5 @@ class EarlierReading(TypedDict):
     """A demand that a later reading replaced, and the instant at which it did."""
 
     demand: float | None
-    """None where there had been no reading."""
+    """The earlier demand, or None if there had been no reading."""
     until: int

@@ -1,4 +1,4 @@
-"""How a metric is declared, and those that every kind has."""
+"""The declaration of a metric, and the metrics that every kind has."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -21,21 +21,21 @@ class Metric:
     help: str
     headline: bool = False
     supplied_only: bool = False
-    """It counts only demand that is on supply, so an outage makes it look better."""
+    """Whether it counts only demand that is on supply, so that an outage makes it look better."""
     alarming: bool = False
-    """Any rise above its normal value deserves an alert, for a twin that has no rules of its own."""
+    """Whether a rise above its normal value raises an alert, in a twin that has no rules of its own."""
     limits: tuple[float, float] | None = None
-    """Past the first it deserves a warning, past the second a critical alert."""
+    """The thresholds of a warning and of a critical alert."""
     logarithmic: bool = False
-    """It ranges over many orders of magnitude."""
+    """Whether it ranges over many orders of magnitude."""
     summed: bool = False
-    """The runtime sums it over time, at the rate that the engine gives."""
+    """Whether it is an accumulator, which the runtime sums over time at the rate that the engine gives."""
     system: str = ""
-    """In a twin of several systems, what its name starts with: "water."."""
+    """In a coupled twin, the prefix of its name, such as "water."."""
     counts_loss: bool = False
-    """Like `unserved`, it is above 0 only while something has lost its supply."""
+    """Whether, like `unserved`, it is above 0 only while something has lost its supply."""
     caveat: str = ""
-    """What a report must say of the hours in which it was above 0."""
+    """The warning that a report gives about the hours in which it was above 0."""
 
     @property
     def shows_loss(self) -> bool:
@@ -56,6 +56,7 @@ COMPONENTS_STALE = Metric(
 
 
 def ens_metric(unit: str) -> Metric:
+    """Return the declaration of the accumulator `ens` in the given unit."""
     label = "Energy not supplied" if unit == "kWh" else "Not supplied so far"
     text = "All that went unserved since the twin's first event, with any outage that is still running."
     return Metric(ENS, label, unit, "higher", text, headline=True, summed=True)

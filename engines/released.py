@@ -1,7 +1,7 @@
-"""The methods that `Engine` had in release 0.1, beyond today's core.
+"""The methods that `Engine` had in release 0.1 and that are no longer in the core protocol.
 
-Programs may still call them on any engine, and a kind that overrides one still has its effect. They are
-added to the class at run time, so the type checker keeps our own code from using them.
+Programs may still call them on any engine, and a kind's override of one still takes effect. They are added to
+the class at run time, so the type checker keeps our own code from using them.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence

@@ -10,7 +10,7 @@ from engines.protocol import Engine
 from twin_models.events import Event
 
 ENTRIES = 20
-"""How many a report lists."""
+"""The number of entries that a report lists."""
 
 Entry = dict[str, Any]
 
@@ -23,14 +23,14 @@ def repair_report(engine: Engine) -> Entry:
 
 
 def failure_report(engine: Engine) -> Entry:
-    """Return the contingency ranking, with `now`: the metrics that each entry's stand against."""
+    """Return the contingency ranking, with the present metrics under `now` for comparison."""
     settled = can.with_backups_spent(engine)
     now = _main_metrics(settled)
     return {"next_failures": next_failures(settled, ENTRIES), "now": now}
 
 
 def ranking_legend(engine: Engine) -> Entry:
-    """Return the units of the rankings, and the metrics that they go by where those are the kind's own."""
+    """Return the units of the rankings, and the kind's own ranking metrics if it has any."""
     unserved = next((metric.unit for metric in engine.metrics if metric.name == "unserved"), "")
     own = [
         {"name": m.name, "label": m.label, "unit": m.unit, "system": m.system} for m in engine.ranking_metrics
@@ -57,7 +57,7 @@ def next_failures(engine: Engine, limit: int) -> list[Entry]:
         fall = _excess(now, entry, "reliability", negligible=0)
         return entry["risk"], entry["likelihood"] * fall, _excess(entry, now, engine.loss_metric or ""), fall
 
-    # A state that could not be worked out may be the worst of all, so it must not drop off the list.
+    # A state that could not be solved may be the worst of all, so it must not drop off the list.
     entries.sort(key=lambda entry: ("reliability" not in entry, *importance(entry)), reverse=True)
     if not engine.loss_metric:
         for entry in entries:
@@ -119,7 +119,7 @@ def _main_metrics(engine: Engine) -> dict[str, float]:
 
 
 def _harm(engine: Engine, state: Entry, against: Entry) -> float:
-    """How much worse one state is than another."""
+    """Return how much worse `state` is than `against`."""
     if not (own := engine.ranking_metrics):
         return _excess(state, against, "unserved")
     worse, better = (state, against) if own[0].worse == "higher" else (against, state)

@@ -1,4 +1,4 @@
-"""An assessment as the outside sees it: the same JSON on the command line, on MQTT and over HTTP."""
+"""Assessments as JSON reports, which are the same on the command line, on MQTT and over HTTP."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
@@ -60,7 +60,7 @@ def assessment_report(
 
 
 def cascade_in(report: Mapping[str, Any]) -> can.CascadeReport:
-    """Return the cascade that a report tells of. It is empty for a kind that infers none."""
+    """Return the cascade fields of a report. They are empty for a kind that infers no cascade."""
     empty = can.CascadeReport(knocked_out=[], causes={}, next_change=None, backups=[], dependencies={})
     return cast(can.CascadeReport, {key: report.get(key, nothing) for key, nothing in empty.items()})
 
@@ -82,7 +82,7 @@ def _set_aside(engine: Engine) -> list[str]:
 
 
 def state_report(engine: Engine) -> Report:
-    """Return what is not normal, and the metrics of every point."""
+    """Return the components that are not in their normal state, and the metrics of every point."""
     points = engine.points()
     switched = {
         name: value for (name, aspect), value in engine.facts.items() if aspect == STATE and value != "down"

@@ -18,11 +18,11 @@ MAX_STEPS_AHEAD = 2000
 
 
 class WhatIfOutcome(NamedTuple):
-    """The answer to a what-if request, and the state that alert rules can be held against."""
+    """The answer to a what-if request, and the state on which alert rules can be evaluated."""
 
     report: Report
     metrics: dict[str, float]
-    """After the changes. With `for_h`, the accumulators are among them, as they would be by then."""
+    """The metrics after the changes. With `for_h`, they include the accumulators at the end of that time."""
     points: Points
 
 

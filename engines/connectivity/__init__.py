@@ -1,1 +1,1 @@
-"""How likely a node is to reach a source when nodes and links fail."""
+"""Network reliability: the probability that a node is connected to a source when nodes and links fail."""

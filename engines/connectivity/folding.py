@@ -1,4 +1,4 @@
-"""What to do about components that never fail by themselves, but may still be reported down."""
+"""Decision diagrams for networks with *perfect* components, which never fail but may be reported down."""
 
 import contextlib
 import functools
@@ -13,27 +13,34 @@ from engines.jit import Array
 
 Compiled = TypeVar("Compiled")
 
-# A diagram with a layer for everything is kept only if it is this many times below the limit:
-# the folded one is often far smaller, and each event pays for the size.
+# A diagram with a layer for every component is kept only if it is this many times below the limit, because
+# the folded one is often far smaller and every event costs time in proportion to the size.
 ROOM_TO_SPARE = 8
 DIAGRAMS_KEPT = 3
 
 
 class Folding(Generic[Compiled]):
-    """A perfect node needs no layer: when it is down, its links are. Other perfect components keep
-    their layers while the diagram stays small. Past that they are folded in as they are now, and only
-    a change in one of those compiles a new diagram. Forks share this; it changes only its cache."""
+    """A cache of a network's decision diagrams that leaves perfect components out where that helps.
+
+    A perfect node needs no layer, because its links can be taken as down instead. Other perfect components
+    keep their layers while the diagram stays small. Beyond that they are *folded*: compiled in with their
+    present state, so a change in one of them compiles a new diagram. Forks share one instance, since only its
+    cache changes.
+    """
 
     def __init__(
         self,
         graph: Graph,
         perfect: Array,
         build: Callable[[Mapping[int, bool], int], Compiled],
-        most_nodes: int,
+        max_nodes: int,
     ) -> None:
-        """`perfect` marks components: those of the graph, and then any others. `build` takes the fixed
-        ones and a limit, and may raise TooLargeError."""
-        self._graph, self._build, self._max_nodes = graph, build, most_nodes
+        """Compile the diagram of the normal state.
+
+        `perfect` is a mask over the graph's components, followed by any others. `build` takes the states of
+        the fixed components and a limit on nodes, and may raise TooLargeError.
+        """
+        self._graph, self._build, self._max_nodes = graph, build, max_nodes
         self._perfect_nodes = np.flatnonzero(perfect[: graph.nodes])
         self._folded = np.empty(0, np.int64)
         self._compiled = functools.lru_cache(DIAGRAMS_KEPT)(self._compile)
@@ -44,7 +51,7 @@ class Folding(Generic[Compiled]):
             self._normal = self._compile(())
 
     def for_state(self, down: Array) -> tuple[Compiled | None, Array]:
-        """The diagram, or None if it is too large, and the probabilities to give it."""
+        """Return the diagram for a state, or None if it is too large, and the probabilities to evaluate."""
         if self._normal is None:
             return None, down
         if len(self._perfect_nodes) and down[self._perfect_nodes].any():
@@ -53,8 +60,11 @@ class Folding(Generic[Compiled]):
         return self._compiled(failed) if failed else self._normal, down
 
     def correct(self, down: Array, now: float, if_down: Array, if_up: Array) -> None:
-        """Mends a backward pass in place. What cannot matter gets the present value; NaN is left
-        for the components that have no layer although they matter."""
+        """Correct the results of a backward pass in place.
+
+        A component that cannot matter gets the present value `now`. One that matters but has no layer gets
+        NaN.
+        """
         idle = np.isnan(if_down) | self._links_of_failed_nodes(down)
         for values in (if_down, if_up):
             values[idle] = now

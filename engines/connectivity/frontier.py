@@ -1,9 +1,9 @@
-"""Compiles a network to a decision diagram by the frontier method.
+"""The frontier method, which compiles a network to a binary decision diagram.
 
-Nodes are taken in order, each with its links to earlier ones. A node holds a slot while it has
-undecided links. A state has a column for each slot: FED, or the bits of the slots that would feed it if
-they were fed. 0 is a node that has failed or can no longer be fed. Further columns watch the targets
-in the same way, after they have given up their slots.
+Nodes are taken in order, each with its links to earlier ones. A node holds a *slot* while it has undecided
+links. A state has a column for each slot: FED, or the bits of the slots that would feed it if they were fed.
+0 is a node that has failed or can no longer be fed. Further columns follow the targets in the same way, after
+they have given up their slots.
 """
 
 import heapq
@@ -18,24 +18,29 @@ from engines.connectivity.layers import Builder, Layers, TooLargeError
 from engines.connectivity.ordering import MAX_WIDTH, narrow_order
 from engines.jit import Array
 
-# All bits set, so that whatever a fed node reaches becomes FED by the same `or` as any other change.
+# All bits are set, so that whatever a fed node reaches becomes FED by the same `or` as any other change.
 FED = -1
 
 
-def each_target(graph: Graph, targets: Sequence[int], fixed: Mapping[int, bool], most_nodes: int) -> Layers:
-    """One diagram for all targets, with the outcome 1 for "not fed".
+def each_target(graph: Graph, targets: Sequence[int], fixed: Mapping[int, bool], max_nodes: int) -> Layers:
+    """Return one diagram for all targets, in which the outcome 1 means "not fed".
 
-    The variable `graph.components + i` is no component: its high branch asks about target i, and its
-    low branch goes on to later targets. What follows the question is shared by all targets.
-    Components in `fixed` always work (True) or never do, and get no layer."""
-    return _EachTarget(graph, targets, fixed, most_nodes).compile()
+    The variable `graph.components + i` is a selector, not a component: its high branch asks about target i,
+    and its low branch goes on to later targets. The layers after a selector are shared by all targets.
+    Components in `fixed` always work (True) or never do, and get no layer. Raises TooLargeError if the
+    diagram would exceed its limit.
+    """
+    return _EachTarget(graph, targets, fixed, max_nodes).compile()
 
 
 def all_groups(
-    graph: Graph, groups: Sequence[Collection[int]], fixed: Mapping[int, bool], most_nodes: int
+    graph: Graph, groups: Sequence[Collection[int]], fixed: Mapping[int, bool], max_nodes: int
 ) -> Layers:
-    """A diagram whose outcomes say, for all groups of nodes at once, which have a fed member (1)."""
-    return _AllGroups(graph, groups, fixed, most_nodes).compile()
+    """Return a diagram whose outcomes hold a 1 for each group of nodes that has a fed member.
+
+    It takes `fixed` and raises as `each_target` does.
+    """
+    return _AllGroups(graph, groups, fixed, max_nodes).compile()
 
 
 class _Compiler(ABC):
@@ -45,7 +50,7 @@ class _Compiler(ABC):
         targets: Collection[int],
         watchers: int,
         fixed: Mapping[int, bool],
-        most_nodes: int,
+        max_nodes: int,
     ) -> None:
         self.graph, self._targets, self._fixed = graph, targets, fixed
         arcs = graph.useful_arcs(targets, [component for component, works in fixed.items() if not works])
@@ -57,11 +62,11 @@ class _Compiler(ABC):
         dtype = next(kind for kind in (np.int16, np.int32, np.int64) if np.iinfo(kind).bits > self.slots)
         self._sign = np.iinfo(dtype).bits - 1
         self._sources_to_come = len(graph.sources.intersection(self._order))
-        self.builder = Builder(self.slots + watchers, dtype, most_nodes)
+        self.builder = Builder(self.slots + watchers, dtype, max_nodes)
 
     @abstractmethod
     def _evaluator(self, target: int, slot: int) -> None:
-        """Takes over a target whose links are all decided."""
+        """Record a target whose links are all decided, before its slot is freed."""
 
     @abstractmethod
     def _outcomes(self) -> Array: ...
@@ -92,7 +97,7 @@ class _Compiler(ABC):
         return self.decide(component)[1]
 
     def _retire(self, node: int) -> None:
-        """Forgets what can no longer matter about a node, so that more states are equal."""
+        """Clear what can no longer matter about a node, so that more states merge."""
         slot, is_target = self._slot[node], node in self._targets
         if not self._ins[node]:
             states = self.builder.states
@@ -103,7 +108,7 @@ class _Compiler(ABC):
             self.builder.states[:, slot] = 0
 
     def _settle(self) -> None:
-        """With no fed node left, and no source to come, nothing more will be fed."""
+        """Merge the states in which nothing more can be fed: no node is fed and no source is to come."""
         if not self._sources_to_come:
             states = self.builder.states
             any_fed = states[:, 0].copy()
@@ -145,13 +150,17 @@ class _Compiler(ABC):
 
 
 class _EachTarget(_Compiler):
-    """Two more columns: the target that was asked about, and whether one was (FED, which nothing alters)."""
+    """The compiler of `each_target`.
+
+    It has two more columns: the state of the selected target, and whether one has been selected (FED, which
+    nothing alters).
+    """
 
     def __init__(
-        self, graph: Graph, targets: Sequence[int], fixed: Mapping[int, bool], most_nodes: int
+        self, graph: Graph, targets: Sequence[int], fixed: Mapping[int, bool], max_nodes: int
     ) -> None:
         self._unasked = {target: number for number, target in enumerate(targets)}
-        super().__init__(graph, set(targets), 2, fixed, most_nodes)
+        super().__init__(graph, set(targets), 2, fixed, max_nodes)
         self._watcher, self._asked = self.slots, self.slots + 1
 
     def _evaluator(self, target: int, slot: int) -> None:
@@ -175,17 +184,17 @@ class _EachTarget(_Compiler):
 
 
 class _AllGroups(_Compiler):
-    """One more column for each group."""
+    """The compiler of `all_groups`. It has one more column for each group."""
 
     def __init__(
-        self, graph: Graph, groups: Sequence[Collection[int]], fixed: Mapping[int, bool], most_nodes: int
+        self, graph: Graph, groups: Sequence[Collection[int]], fixed: Mapping[int, bool], max_nodes: int
     ) -> None:
         self._count = len(groups)
         self._groups_of = defaultdict(list)
         for number, group in enumerate(groups):
             for node in group:
                 self._groups_of[node].append(number)
-        super().__init__(graph, set(self._groups_of), len(groups), fixed, most_nodes)
+        super().__init__(graph, set(self._groups_of), len(groups), fixed, max_nodes)
 
     def _evaluator(self, target: int, slot: int) -> None:
         states = self.builder.states

@@ -20,27 +20,33 @@ class Arc(NamedTuple):
 
 
 class Graph:
-    """Components are numbered nodes first, then links. A two-way link is two arcs of one component."""
+    """A directed network with sources, whose nodes and links can fail.
+
+    Components are numbered nodes first, then links. A two-way link is two arcs of one component.
+    """
 
     def __init__(self, nodes: int, links: int, arcs: Iterable[Arc], sources: Iterable[int]) -> None:
         self.nodes, self.components = nodes, nodes + links
         self.sources = frozenset(sources)
-        # A source needs no feeding, so a way through it is never the only one.
+        # An arc into a source is dropped, because a path through a source is never the only one.
         self.arcs = sorted(arc for arc in arcs if arc.head not in self.sources)
         self.tails, self.heads, self.links = np.array(self.arcs, np.int64).reshape(-1, 3).T.copy()
         self._first_arc = np.searchsorted(self.tails, np.arange(nodes + 1))
         self._sources = np.array(sorted(self.sources), np.int64)
 
     def fed(self, working: Array) -> Array:
-        """Which nodes work and are reached from a working source. Both arrays hold 64 states in a word:
-        `working` has a row for each word and a column for each component."""
+        """Return which nodes work and are reached from a working source.
+
+        Both arrays pack 64 states into a word. `working` has a row for each word and a column for each
+        component.
+        """
         fed = np.zeros((len(working), self.nodes), np.uint64)
         queue, queued = np.empty(self.nodes + 1, np.int64), np.zeros(self.nodes, np.bool_)
         _spread(self._first_arc, self.heads, self.links, self._sources, working, fed, queue, queued)
         return fed
 
     def fed_without(self, failed: Iterable[int]) -> Array:
-        """True for each node that is fed when just these components have failed."""
+        """Return whether each node is fed when exactly the components in `failed` are down."""
         working = np.ones((1, self.components), np.uint64)
         for component in failed:
             working[0, component] = 0
@@ -48,7 +54,7 @@ class Graph:
         return fed
 
     def useful_arcs(self, targets: Iterable[int], without: Iterable[int] = ()) -> list[Arc]:
-        """Leaves out arcs that are plainly on no simple path from a source to a target."""
+        """Return the arcs, except those that are plainly on no simple path from a source to a target."""
         gone = set(without)
         fed = self.fed_without(gone).tolist()
         arcs = self._without_ways_back([arc for arc in self.arcs if fed[arc.tail] and arc.link not in gone])
@@ -56,7 +62,7 @@ class Graph:
         return [arc for arc in arcs if arc.head in needed]
 
     def _without_ways_back(self, arcs: list[Arc]) -> list[Arc]:
-        """Nothing comes back out of a dead end, so the links of a spur count in one direction only."""
+        """Drop the arcs that lead back out of a dead end, since no simple path uses them."""
         around = neighbours(self.nodes, arcs)
         back = set()
         ends = [node for node in range(self.nodes) if len(around[node]) == 1]
@@ -70,6 +76,7 @@ class Graph:
 
 
 def neighbours(nodes: int, arcs: Sequence[Arc]) -> list[set[int]]:
+    """Return the neighbours of each node, whatever the direction of the arcs."""
     around: list[set[int]] = [set() for _ in range(nodes)]
     for tail, head, _ in arcs:
         around[tail].add(head)

@@ -1,4 +1,4 @@
-"""How much each component matters to a risk."""
+"""Importance measures of components: Birnbaum's measure and the risk achievement worth."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from twin_models.errors import InputError
 
 Importance = dict[str, dict[str, float]]
 
-# In visits to a node of a diagram; about a minute.
+# The limit of work, in visits to a node of a diagram. It takes about a minute.
 MAX_WORK = 30_000_000_000
 # Building a node costs about as much as this many visits.
 COMPILE_COST = 200
@@ -19,8 +19,11 @@ COMPILE_COST = 200
 def fill_by_trial(
     if_down: Array, if_up: Array, down: Array, risk: Callable[[Array], Array | float], cost: int
 ) -> None:
-    """Where a backward pass has left NaN, assesses the state with that component down, and up.
-    The last axis is that of the components; `cost` is the work of one call of `risk`."""
+    """Replace each NaN that a backward pass left, by assessing the state with that component down and up.
+
+    The last axis is that of the components, and `cost` is the work of one call of `risk`. Raises InputError
+    if the total would exceed MAX_WORK.
+    """
     unknown = np.flatnonzero(np.isnan(np.atleast_2d(if_down)[0]))
     if len(unknown) * cost > MAX_WORK:
         raise InputError(
@@ -36,8 +39,10 @@ def fill_by_trial(
 
 
 def measures(now: float, if_down: float, if_up: float) -> dict[str, float]:
-    """Birnbaum's measure, and the risk achievement worth, which a system with no risk does not have.
-    A failure never lowers the risk, though rounding may say so."""
+    """Return Birnbaum's measure and, if the present risk `now` is above 0, the risk achievement worth.
+
+    Both are clamped, because only rounding can make a failure appear to lower the risk.
+    """
     found = {"birnbaum": max(0.0, if_down - if_up)}
     if now > 0 and math.isfinite(if_down / now):
         found["risk_achievement_worth"] = max(1.0, if_down / now)

@@ -1,7 +1,7 @@
-"""Decision diagrams in layers: how one is built from states, and the passes over it.
+"""Layered binary decision diagrams: their construction from states, and the passes that evaluate them.
 
-Each layer decides one variable, and each of its nodes leads to two nodes of the next layer. The last
-layer leads to the outcomes. Probabilities are no part of a diagram, so a failure never changes it.
+Each layer decides one variable, and each of its nodes leads to two nodes of the next layer. The last layer
+leads to the outcomes. A diagram holds no probabilities, so a failure never changes it.
 """
 
 from collections.abc import Sequence
@@ -14,24 +14,26 @@ from engines.jit import Array, jit
 
 # With the copies that a step makes, this holds the builder to a few hundred megabytes.
 MAX_LAYER_BYTES = 48_000_000
-# A state longer than this counts as several nodes, so that a limit on nodes is one on time too.
+# A state longer than this counts as several nodes, so that the limit on nodes also limits time.
 USUAL_STATE_BYTES = 32
 
 
 class TooLargeError(Exception):
-    """The diagram would pass its limit."""
+    """The diagram would exceed its size limit."""
 
 
 @dataclass(frozen=True)
 class Layers:
+    """A compiled decision diagram, stored as flat arrays with one layer for each variable."""
+
     variable: Array
     start: Array
-    """Where each layer's nodes begin in `low` and `high`, and last where they end."""
+    """The index at which each layer's nodes begin in `low` and `high`, followed by the total."""
     low: Array
     """The node that follows if the variable is down, counted from the start of the next layer."""
     high: Array
     outcomes: Array
-    """A row for each."""
+    """A row of values for each outcome."""
 
     @property
     def size(self) -> int:
@@ -43,17 +45,22 @@ class Layers:
         return self.variable, start, self.low, self.high, int(np.diff(start).max())
 
     def expected(self, down: Array, values: Array) -> Array:
-        """For each row of probabilities of being down, the mean of `values`, which has a row an outcome."""
+        """Return the mean of `values`, which has a row for each outcome, under each row of `down`.
+
+        A row of `down` holds each variable's probability of being down.
+        """
         return _expected(*self._shape, down, values)
 
     def chances(self, down: Array) -> Array:
-        """The probability of each outcome."""
+        """Return the probability of each outcome."""
         return _chances(*self._shape, down)
 
     def conditional(self, down: Array, up: Array, values: Array, wanted: Array) -> tuple[Array, Array]:
-        """The mean of `values` if a variable is down, and if it is up, for all `wanted` variables at once:
-        a backward pass for what each node is worth, a forward one for how likely it is to be reached.
-        A variable that has no layer gets NaN."""
+        """Return the mean of `values` given that a variable is down, and given that it is up.
+
+        All `wanted` variables are done at once: a backward pass gives each node's expected value, and a
+        forward pass the probability of reaching it. A variable that has no layer gets NaN.
+        """
         if_down, if_up = np.full(len(down), np.nan), np.full(len(down), np.nan)
         layers = np.flatnonzero(wanted[self.variable])
         if len(layers):
@@ -62,17 +69,23 @@ class Layers:
 
 
 class Builder:
-    """Grows a diagram from the top. The caller changes `states`, a row each, in place; equal ones merge."""
+    """A builder that grows a diagram from the top, one layer at a time.
 
-    def __init__(self, columns: int, dtype: type, most_nodes: int) -> None:
+    `states` has a row for each state. The caller changes the rows in place, and equal rows merge.
+    """
+
+    def __init__(self, columns: int, dtype: type, max_nodes: int) -> None:
         in_a_word = 8 // np.dtype(dtype).itemsize
         self.states: Array = np.zeros((1, -(-columns // in_a_word) * in_a_word), dtype)
-        self._room = most_nodes / max(1, self.states.nbytes / USUAL_STATE_BYTES)
+        self._room = max_nodes / max(1, self.states.nbytes / USUAL_STATE_BYTES)
         self._variables: list[int] = []
         self._children: list[Array] = []
 
     def decide(self, variable: int) -> tuple[Array, Array]:
-        """Adds a layer. Returns the two halves of the new `states`: the variable down, and up."""
+        """Add a layer, and return the two halves of the new `states`: the variable down, and up.
+
+        Raises TooLargeError if the diagram would exceed its limit.
+        """
         distinct = self._merge(self.states)
         self._room -= len(distinct)
         if self._room < 0 or 2 * distinct.nbytes > MAX_LAYER_BYTES:
@@ -82,7 +95,10 @@ class Builder:
         return self.states[: len(distinct)], self.states[len(distinct) :]
 
     def finish(self, outcomes: Array) -> Layers:
-        """`outcomes` has a row of 8-byte numbers for each state. Nodes with the same future merge."""
+        """Return the diagram, with equivalent nodes merged.
+
+        `outcomes` has a row of 8-byte numbers for each state.
+        """
         outcomes = self._merge(np.ascontiguousarray(outcomes))
         renamed = np.arange(len(outcomes), dtype=np.uint32)
         layers = []
@@ -106,7 +122,7 @@ def _joined(parts: Sequence[Array]) -> Array:
 
 
 def number_rows(rows: Array) -> tuple[Array, Array]:
-    """A number for each row, the same for equal rows, and the first row that has each number."""
+    """Return a number for each row, the same for equal rows, and the first row that has each number."""
     table = np.zeros(1 << (2 * len(rows)).bit_length(), np.uint32)
     numbers, first = np.empty(len(rows), np.uint32), np.empty(len(rows), np.uint32)
     return numbers, first[: _number_rows(rows, table, numbers, first)]
@@ -114,7 +130,7 @@ def number_rows(rows: Array) -> tuple[Array, Array]:
 
 @jit
 def _number_rows(rows: Array, table: Array, numbers: Array, first: Array) -> int:
-    """A hash table; numpy's `unique` sorts, and takes ten times as long on rows."""
+    """Number the rows with a hash table. Numpy's `unique` sorts, and takes ten times as long on rows."""
     count, mask = 0, len(table) - 1
     for row in range(len(rows)):
         code = np.uint64(0)
@@ -139,7 +155,7 @@ def _number_rows(rows: Array, table: Array, numbers: Array, first: Array) -> int
 
 @jit
 def _descend(low: Array, high: Array, down: float, up: float, mass: Array, below: Array) -> None:
-    """Hands the probability of a layer's nodes on to the next layer, and leaves `mass` cleared."""
+    """Pass the probability of a layer's nodes on to the next layer, and clear `mass`."""
     for node in range(len(low)):
         here = mass[node]
         if here != 0:
@@ -187,7 +203,7 @@ def _conditional(
     if_down: Array,
     if_up: Array,
 ) -> None:
-    # Each pass covers only what the wanted layers need, so for a single layer the two add up to one.
+    # Each pass covers only what the wanted layers need, so for a single layer the two cost one full pass.
     top = start[layers[0] + 1]
     worth = np.zeros(start[-1] - top)
     for outcome in range(len(values)):

@@ -1,11 +1,14 @@
-"""An order of nodes that keeps the frontier narrow. The size of a diagram is exponential in its width."""
+"""A greedy search for an order of nodes that keeps the frontier narrow.
+
+The size of a decision diagram is exponential in the width of the frontier.
+"""
 
 import heapq
 import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
 
-# About how many times more states each further frontier node brings.
+# Each further node in the frontier multiplies the number of states by about this much.
 GROWTH = 3.0
 MAX_WIDTH = 62
 MAX_SEARCH_STEPS = 400_000
@@ -16,8 +19,10 @@ NODES_PER_STEP = 10
 def narrow_order(
     around: Sequence[Collection[int]], sources: Collection[int], targets: Collection[int]
 ) -> list[int]:
-    """The best of many greedy orders of the nodes that have neighbours or are targets.
-    The search ends when it has cost as much as building the best diagram so far would."""
+    """Return the best of many greedy orders of the nodes that have neighbours or are targets.
+
+    The search ends when it has cost as much as building the best diagram so far would.
+    """
     nodes = [node for node in range(len(around)) if around[node] or node in targets]
     starts = sorted(nodes, key=lambda node: (node not in sources, len(around[node])))
     steps = len(nodes) + sum(map(len, around))
@@ -39,9 +44,11 @@ def narrow_order(
 
 
 def _greedy(around: Sequence[Collection[int]], starts: list[int], sweep: int) -> Iterator[tuple[int, int]]:
-    """Keeps adding the neighbour that widens the frontier least; gives each with the width after it.
-    Among equals, `sweep` 1 takes the one met first, -1 the one met last, and 0 the one that has
-    the fewest neighbours left."""
+    """Yield each node with the width after it, always taking the one that widens the frontier least.
+
+    Among equals, `sweep` 1 takes the neighbour met first, -1 the one met last, and 0 the one that has the
+    fewest neighbours left.
+    """
     left = [len(others) for others in around]
     closes, placed = [0] * len(around), [False] * len(around)
     met: dict[int, int] = {}

@@ -1,4 +1,4 @@
-"""The probability that each target is not fed: exact while the diagram fits, and sampled past that."""
+"""The probability that each target is not fed: exact by the frontier method, or sampled if too large."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,15 +19,20 @@ MAX_DRAWS = 100_000_000
 
 
 class Losses(NamedTuple):
+    """The probability that each target is not fed, with margins if it was sampled."""
+
     each: Array
     samples: int = 0
-    """0 if the metrics are exact."""
+    """The number of sampled states, or 0 if the probabilities are exact."""
     margins: Array | None = None
     margin_of_mean: float = 0.0
 
 
 class Reach:
-    """It holds no state of the network, so forks and threads may share it."""
+    """The solver for the probability that each target of a network is not fed.
+
+    It holds no state of the network, so forks and threads may share it.
+    """
 
     def __init__(
         self,
@@ -36,18 +41,22 @@ class Reach:
         shares: Array,
         normal: Array,
         perfect: Array,
-        most_nodes: int = MAX_NODES,
+        max_nodes: int = MAX_NODES,
     ) -> None:
-        """`shares` weigh the targets in the mean. `normal` is each component's usual probability of
-        being down; for a `perfect` one that is never anything but 0 or 1."""
+        """Compile the diagram of the normal state, if it fits.
+
+        `shares` weigh the targets in the mean. `normal` is each component's usual probability of being down.
+        The probability of a `perfect` component is only ever 0 or 1.
+        """
         self._graph, self._targets, self._shares, self._normal = graph, np.array(targets), shares, normal
         self._folding = Folding(
-            graph, perfect, lambda fixed, most: each_target(graph, targets, fixed, most), most_nodes
+            graph, perfect, lambda fixed, limit: each_target(graph, targets, fixed, limit), max_nodes
         )
         self._is_question = np.arange(graph.components + len(targets)) >= graph.components
         self._samples = min(MAX_SAMPLES, max(FEWEST_SAMPLES, MAX_DRAWS // graph.components // 64 * 64))
 
     def losses(self, down: Array) -> Losses:
+        """Return each target's probability of not being fed, given each component's of being down."""
         layers, chances = self._folding.for_state(down)
         if layers is None:
             return self._estimate(down)
@@ -56,7 +65,7 @@ class Reach:
         return Losses(np.minimum(if_asked[self._graph.components :], 1))
 
     def conditional(self, down: Array) -> tuple[Array, Array]:
-        """The mean loss if each component is down, and if it is sure to work."""
+        """Return the mean loss given that each component is down, and given that it is sure to work."""
         count = self._graph.components
         layers, chances = self._folding.for_state(down)
         if layers is None:

@@ -1,4 +1,4 @@
-"""Seeded states, 64 to a word, and how far an estimate made from them may be off."""
+"""Seeded Monte Carlo states, packed 64 to a word, and the confidence margins of their estimates."""
 
 from statistics import NormalDist
 
@@ -19,13 +19,16 @@ Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 
 
 def packed(states: Array) -> Array:
-    """Truth values along the last axis, whose length is a multiple of 64, as words."""
+    """Pack booleans into 64-bit words along the last axis, whose length is a multiple of 64."""
     return np.packbits(states, axis=-1, bitorder="little").view(np.uint64)
 
 
 def by_state(words: Array) -> Array:
-    """From a row for every 64 states and a column for each component, to a row for each state, in
-    which component i is bit i % 64 of word i // 64."""
+    """Transpose packed states, so that there is a row for each state.
+
+    `words` has a row for every 64 states and a column for each component. In the result, component i is bit i
+    % 64 of word i // 64.
+    """
     rows = np.zeros((len(words), 64, -(-words.shape[1] // 64)), np.uint64)
     _transpose(words, rows, np.empty(64, np.uint64))
     return rows.reshape(-1, rows.shape[2])
@@ -33,7 +36,7 @@ def by_state(words: Array) -> Array:
 
 @jit
 def _transpose(words: Array, rows: Array, square: Array) -> None:
-    """Each square of 64 by 64 bits is mirrored by swapping ever smaller quarters."""
+    """Transpose each square of 64 by 64 bits, by swapping ever smaller quarters."""
     for word in range(len(words)):
         for block in range(rows.shape[2]):
             for bit in range(64):
@@ -54,25 +57,28 @@ def _transpose(words: Array, rows: Array, square: Array) -> None:
 
 
 def uniform(component: int, count: int) -> Array:
-    """A stream for each component, so that a change in one leaves the draws of the others alone."""
+    """Return uniform draws. Each component has its own stream, so a change in one affects no other."""
     return np.random.default_rng((SEED, component)).random(count)
 
 
 def margin(variance: Array, span: Array | float, count: int) -> Array:
-    """Half the confidence interval of a mean of `count` draws that lie within a range of `span`.
-    The second term allows for what is too rare to have been drawn: no hit is not the same as no risk."""
+    """Return half the confidence interval of a mean of `count` draws that lie within a range of `span`.
+
+    The second term allows for events too rare to have been drawn, since no hit does not mean no risk.
+    """
     half: Array = Z * np.sqrt(np.maximum(variance, 0) / count) + Z**2 * span / count
     return half
 
 
 def margin_of(assessment: Assessment, name: str) -> float:
-    """How far a metric may be off, by its bounds."""
+    """Return the distance from a metric to the farther of its bounds, or 0 if it has none."""
     value = assessment.metrics[name]
     low, high = assessment.bounds.get(name, (value, value))
     return max(value - low, high - value)
 
 
 def estimate_note(count: int) -> str:
+    """Return the note that marks an assessment as sampled from `count` states."""
     return (
         f"Estimate: the model is too large for the exact method, so {count:,} states were sampled with a "
         f"fixed seed. Bounds and margins are {CONFIDENCE:.1%} confidence intervals."

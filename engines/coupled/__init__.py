@@ -1,4 +1,4 @@
-"""Systems that depend on each other: an engine made of engines."""
+"""Systems that depend on each other, as one engine made of the systems' engines."""
 
 from engines.coupled.engine import CoupledEngine
 

@@ -1,4 +1,4 @@
-"""How a change in one system spreads to the others, at once and as backups run out."""
+"""The cascade of losses from one system to the others, at once and as backups run out."""
 
 import copy
 from collections.abc import Collection
@@ -20,11 +20,11 @@ from twin_models.errors import InputError, listing, quoted
 from twin_models.events import Event
 
 TIMED: Key = ("", "timed")
-"""Set once time has passed. Until then, as in a single assessment, every backup counts as spent."""
+"""The fact that is set once time has passed. Until then, as in one assessment, backups count as spent."""
 NOW: Key = ("", "now")
-"""Only while a backup runs."""
+"""The fact that holds the present instant. It is set only while a backup runs."""
 HOLDING: Key = ("", "holding")
-"""With no time: the dependencies whose backups are taken as lasting."""
+"""The fact that lists the dependencies whose backups are taken as lasting while time is left aside."""
 FOR_EVER = 2**63 - 1
 
 
@@ -74,7 +74,7 @@ class Cascade:
         return any(point not in facts.get(keys[s], usual[s]) for s, point in dependency.needs)
 
     def _unmet(self, system: str) -> list[str] | None:
-        """As a fact: None while they are the usual ones, such as a standby feed that is switched off."""
+        """Return a system's unmet needs, or None if they are the usual ones, such as an idle standby feed."""
         unmet = unmet_needs(self._systems.engines[system], self.graph.needed[system])
         return None if unmet == self._usually_unmet[system] else unmet
 
@@ -103,7 +103,7 @@ class Cascade:
         self._move_to(put, instant)
 
     def _start(self, put: Put, instant: int) -> None:
-        """Begin to count time; also after an edit of the model, which may have changed any dependency."""
+        """Begin to count time. This also runs after a model edit, which may have changed any dependency."""
         put(TIMED, True)
         known = {dependency.key for dependency in self.graph.dependencies.values()}
         for key in [key for key in self._facts if key[1].startswith(BACKUP) and key not in known]:
@@ -126,7 +126,7 @@ class Cascade:
             put(NOW, instant)
 
     def _spread(self, put: Put, changed: set[str], now: int) -> None:
-        """Go downstream for as far as something that is needed has changed."""
+        """Settle the `changed` systems, and go downstream for as long as the unmet needs change."""
         moved: set[str] = set()
         for group in self.graph.groups:
             if group.systems & changed or group.suppliers & moved:
@@ -142,7 +142,7 @@ class Cascade:
             self._systems.set_dependency(
                 put, dependency.key, self._status(dependency, self._facts.get(dependency.key), now), now
             )
-        # Within a cycle it starts afresh from all holding, so that the cycle cannot keep itself down.
+        # A cycle starts afresh with all its dependencies holding, so that it cannot keep itself down.
         before = {dependency.id: self._facts.get(dependency.key) for dependency in group.on_itself}
         for dependency in group.on_itself:
             self._systems.set_dependency(put, dependency.key, None, now)

@@ -1,4 +1,4 @@
-"""Why each component is knocked out, and what goes next."""
+"""The cascade report: why each component is knocked out, and which backup runs out next."""
 
 from engines.capabilities import CascadeReport, Cause, ChainLink, RunningBackup
 from engines.coupled.cascade import FOR_EVER
@@ -22,7 +22,7 @@ class Causes:
     def __init__(
         self, engine: Engine, systems: Systems, graph: DependencyGraph, searches: dict[str, RootCauseSearch]
     ) -> None:
-        """`searches` holds those of the systems whose facts have not changed. New ones are added to it."""
+        """`searches` caches the searches of systems whose facts have not changed. New ones are added."""
         self._engine, self._systems, self._graph, self._searches = engine, systems, graph, searches
         self._down, self._out = by_system(sorted(systems.down)), by_system(sorted(systems.knocked_out))
         for name, old in list(searches.items()):
@@ -57,7 +57,7 @@ class Causes:
 
     def _cause(self, component: str, *, with_points: bool) -> Cause:
         chain: list[ChainLink] = []
-        text = self._tell(component, chain, set())
+        text = self._explain(component, chain, set())
         system, _, own = component.partition("/")
         points = [f"{system}/{p}" for p in self._of(system).points_lost_with(own)] if with_points else []
         if points:
@@ -66,11 +66,11 @@ class Causes:
             text = f"{', '.join(points[:MAX_POINTS_NAMED])}{more} {verb} short of supply because {text}"
         return {"text": text, "chain": chain, "points": points}
 
-    def _tell(self, component: str, chain: list[ChainLink], told: set[str]) -> str:
-        """Adds a component that is knocked out to the chain, and then all that is behind it."""
-        if component in told or len(told) >= MAX_LINKS:
+    def _explain(self, component: str, chain: list[ChainLink], explained: set[str]) -> str:
+        """Add a knocked-out component and all its causes to `chain`, and return the explanation as text."""
+        if component in explained or len(explained) >= MAX_LINKS:
             return f"{component} is knocked out"
-        told.add(component)
+        explained.add(component)
         dependency, later = self._fallen.get(component) or (self._failed(component)[0], {})
         needs = [need_name(*need) for need in dependency.needs]
         chain.append({"component": component, "dependency": dependency.id, "lost": needs})
@@ -79,30 +79,35 @@ class Causes:
             for system, point in dependency.needs
             for own in self._of(system).behind(point, later.get(system, frozenset()))
         )
-        reasons = " and ".join(self._tell_culprit(name, later, chain, told) for name in culprits)
+        reasons = " and ".join(self._explain_culprit(name, later, chain, explained) for name in culprits)
         spent = " and its backup is spent" if dependency.backup else ""
         lost = f"{self._engine.components[component].noun} {component} lost {self._named(dependency)}{spent}"
         return f"{lost}, because {reasons or 'of its present loads and levels'}"
 
-    def _tell_culprit(self, component: str, later: BySystem, chain: list[ChainLink], told: set[str]) -> str:
-        """One that is reported down needs no other reason. A breaker that has tripped leads to the fault."""
+    def _explain_culprit(
+        self, component: str, later: BySystem, chain: list[ChainLink], explained: set[str]
+    ) -> str:
+        """Explain one cause. A reported failure ends the chain, and a tripped breaker leads to its fault."""
         systems, (system, _, own) = self._systems, component.partition("/")
         if component in systems.knocked_out and component not in systems.down:
-            return self._tell(component, chain, told)
+            return self._explain(component, chain, explained)
         link = ChainLink(component=component, state=self._engine.state(component))
         if link not in chain:
             chain.append(link)
         faults = self._of(system).faults_held_off(own) if link["state"] == "open" else []
         reasons = " and ".join(
-            self._tell_culprit(f"{system}/{name}", later, chain, told)
+            self._explain_culprit(f"{system}/{name}", later, chain, explained)
             for name in faults
             if name not in later.get(system, ())
         )
         return f"{component} is {link['state']}" + (f", because {reasons}" if reasons else "")
 
     def _fall_of_cycles(self) -> dict[str, tuple[Dependency, BySystem]]:
-        """Of each that is knocked out in a cycle: the dependency that failed it first, and what still
-        worked then. To blame one of those would go round for ever, and never reach a reported failure."""
+        """For each component knocked out in a cycle, find the first failed dependency and what worked then.
+
+        Blaming something that still worked would go round the cycle for ever and never reach a reported
+        failure.
+        """
         systems, fallen = self._systems, {}
         waiting = {name for name in systems.knocked_out if name.partition("/")[0] in self._graph.in_a_cycle}
         while waiting:

@@ -11,11 +11,13 @@ BACKUP = "backup:"
 
 
 class Dependency(NamedTuple):
+    """One component's dependency on other systems, with the duration of its backup in nanoseconds."""
+
     id: str
     component: str
     system: str
     needs: list[tuple[str, str]]
-    """Each a system and its point, or "" for the whole."""
+    """Each need is a system and one of its points, or "" for the whole system. One met need is enough."""
     backup: int
 
     @property
@@ -24,20 +26,22 @@ class Dependency(NamedTuple):
 
 
 class StronglyConnectedComponent(NamedTuple):
-    """Systems that depend on each other in a cycle; or one that is in none."""
+    """A set of systems that depend on each other in a cycle, or a single system that is in no cycle."""
 
     systems: frozenset[str]
     suppliers: frozenset[str]
     on_others: list[Dependency]
     on_itself: list[Dependency]
-    """Those with a need inside the group."""
+    """The dependencies that have a need inside this set of systems."""
 
 
 def need_name(system: str, point: str) -> str:
+    """Return a need as the model writes it: `system/point`, or `system` for the whole."""
     return f"{system}/{point}" if point else system
 
 
 def by_system(names: Iterable[str]) -> dict[str, list[str]]:
+    """Group names of the form `system/id` by system, and strip the prefix."""
     grouped = defaultdict(list)
     for name in names:
         system, _, own = name.partition("/")
@@ -70,7 +74,7 @@ class DependencyGraph:
                 suppliers[dependency.system].add(system)
         self.needed = {name: sorted(points) for name, points in needed.items()}
         self.groups = self._groups(suppliers)
-        """Each comes after all that it depends on."""
+        """The strongly connected components. Each comes after all those that it depends on."""
         self.in_a_cycle = {name for group in self.groups if group.on_itself for name in group.systems}
 
     def _groups(self, suppliers: dict[str, set[str]]) -> list[StronglyConnectedComponent]:

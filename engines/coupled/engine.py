@@ -1,4 +1,4 @@
-"""The metrics of coupled systems, and the advice that reaches across them."""
+"""The engine of the `coupled` kind: joined metrics, cascades, and rankings across systems."""
 
 import contextlib
 from collections.abc import Collection, Iterable, Sequence
@@ -145,7 +145,7 @@ class CoupledEngine(
         return self._joined.rates | ({"backup_left_h": -1.0} if NOW in self.facts else {})
 
     def least_shortfall(self) -> float:
-        """Return `shortfall`; where a system has no result, the least that it can be."""
+        """Return the metric `shortfall`, or its lower bound if some system has no result."""
         self._refresh()
         return sum(self._joined.lost.values())
 
@@ -161,7 +161,10 @@ class CoupledEngine(
         }
 
     def rank_contingencies(self, limit: int) -> dict[str, can.ContingencyRisk]:
-        """Any failure may start a cascade, so each is tried. A structure names its own worst."""
+        """Return every component as a candidate, since any failure may start a cascade.
+
+        A structure that ranks its own contingencies supplies only its worst.
+        """
         candidates = []
         for name, engine in self.systems.items():
             own = None
@@ -203,7 +206,10 @@ class CoupledEngine(
         return undo
 
     def fault_sequence(self, events: Sequence[Event]) -> list[Stage]:
-        """The stages are at once, and as each backup runs out. Protection and switching are not played."""
+        """Return a stage for the immediate cascade and one for each backup that runs out.
+
+        Protection and switching are not simulated.
+        """
         if not events:
             return []
         already, out = self.classify_shortfalls(self.points()).keys(), set(self.knocked_out)
@@ -260,7 +266,7 @@ class CoupledEngine(
         return TIMED not in self.facts and any(dependency and dependency.backup for dependency in failed)
 
     def _refresh(self) -> None:
-        """Assesses the systems that something has reached."""
+        """Assess again the systems that have changed."""
         if outdated := self._systems.outdated:
             for name in outdated:
                 self._joined.take_in(name, self.systems[name])

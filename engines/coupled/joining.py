@@ -11,16 +11,16 @@ from engines.protocol import Assessment, Engine
 
 
 class Scale(NamedTuple):
-    """What a system's metrics are held against, and where its losses are summed."""
+    """A system's weight, its normal demand and reliability, and the name of its ENS accumulator."""
 
     weight: float
     demand: float
     reliability: float
-    account: str
+    accumulator: str
 
 
 class JoinedAssessment:
-    """The last assessment of each system, joined. Taking in a new one costs nothing for the others."""
+    """The last assessments of all systems as one. Updating one system costs nothing for the others."""
 
     def __init__(self, systems: Mapping[str, Engine], weights: Mapping[str, float]) -> None:
         whole = sum(weights.values())
@@ -32,9 +32,9 @@ class JoinedAssessment:
         }
         self._parts = {name: Assessment({}) for name in systems}
         self.lost = dict.fromkeys(systems, 0.0)
-        """Each system's part of `shortfall`; where it has no result, the least that it can be."""
+        """Each system's part of `shortfall`, or a lower bound on it if the system has no result."""
         self.rates: dict[str, float] = {}
-        """Of the accounts that are growing."""
+        """The hourly rates of the accumulators that are growing."""
         self._names: dict[str, tuple[list[str], list[str]]] = {name: ([], []) for name in systems}
         self._reliabilities: dict[str, float] = {}
         self._ratios: dict[str, float] = {}
@@ -48,12 +48,13 @@ class JoinedAssessment:
         return fork
 
     def take_in(self, system: str, engine: Engine) -> None:
+        """Assess one system, and replace its part of the joined assessment."""
         found, before = engine.assess(), self._parts[system]
         metrics, (own, named) = found.metrics, self._names[system]
         if list(metrics) != own:
             named = self._rename(system, list(metrics))
         self._joined.metrics.update(zip(named, metrics.values()))  # noqa: B905 - `strict` doubles its cost
-        weight, demand, usual, account = self._scales[system]
+        weight, demand, usual, accumulator = self._scales[system]
         if (reliability := metrics.get("reliability")) is None:
             self._reliabilities.pop(system, None)
         else:
@@ -65,15 +66,16 @@ class JoinedAssessment:
             share = bool(unmet_needs(engine, [WHOLE_SYSTEM]))
         self.lost[system], self._parts[system] = weight * share, found
         if rate := engine.accumulation_rates(found).get(ENS):
-            self.rates[account] = rate
+            self.rates[accumulator] = rate
         else:
-            self.rates.pop(account, None)
+            self.rates.pop(accumulator, None)
         if found.notes != before.notes or found.bounds != before.bounds or found.details != before.details:
             self._join_remarks()
 
     def whole(self) -> Assessment:
+        """Return a copy of the joined assessment, with the metrics of the whole added."""
         whole = self._copy_of_joined()
-        if len(self._reliabilities) == len(self._parts):  # else one has no result, and so has the whole
+        if len(self._reliabilities) == len(self._parts):  # if one system has no result, the whole has none
             metrics = whole.metrics
             metrics["reliability"] = min(self._reliabilities.values())
             metrics["reliability_vs_normal"] = min(self._ratios.values())
@@ -87,7 +89,7 @@ class JoinedAssessment:
         )
 
     def _rename(self, system: str, own: list[str]) -> list[str]:
-        """A system gives other metrics when it has no result, or a first reading."""
+        """Replace a system's metric names. They change when it has no result, or gets a first reading."""
         for name in self._names[system][1]:
             del self._joined.metrics[name]
         self._names[system] = own, [f"{system}.{name}" for name in own]

@@ -62,6 +62,7 @@ POINT_METRICS = (
 
 
 def of_system(system: str, metrics: Iterable[Metric], headline: str | None = None) -> list[Metric]:
+    """Return a system's metrics with its name as a prefix. Only `headline` stays a headline metric."""
     return [
         replace(
             metric,
@@ -76,15 +77,20 @@ def of_system(system: str, metrics: Iterable[Metric], headline: str | None = Non
 
 
 def all_metrics(systems: Mapping[str, Engine]) -> list[Metric]:
-    leading = [name for name, engine in systems.items() if engine.loss_metric][:MAX_SYSTEMS_IN_THE_HEADLINE]
+    """Return the coupled twin's own metrics and those of its systems, headline metrics first."""
+    headline_systems = [name for name, engine in systems.items() if engine.loss_metric][
+        :MAX_SYSTEMS_IN_THE_HEADLINE
+    ]
     theirs = [
-        m for n, e in systems.items() for m in of_system(n, e.metrics, "unserved" if n in leading else None)
+        m
+        for n, e in systems.items()
+        for m in of_system(n, e.metrics, "unserved" if n in headline_systems else None)
     ]
     return sorted([*METRICS, *theirs], key=lambda metric: not metric.headline)
 
 
 def all_point_metrics(systems: Mapping[str, Engine]) -> list[Metric]:
-    """A point has its system's metrics. Where systems give one name different units, it has none."""
+    """Return the point metrics of all systems. A name that has different units in them gets no unit."""
     merged = {metric.name: metric for metric in POINT_METRICS}
     for engine in systems.values():
         for metric in engine.point_metrics:

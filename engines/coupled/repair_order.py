@@ -1,6 +1,6 @@
-"""The order of repairs that loses least, with backups running out meanwhile.
+"""The search for the order of repairs that loses least while backups run out.
 
-Crews take the next repair of the order as they come free, and each repair takes its whole time from now.
+Crews take the next repair in the order as they come free, and each repair takes its whole time from now.
 Demands and levels stay as they are.
 """
 
@@ -26,7 +26,7 @@ MAX_PLANNED = 60
 
 
 class CoupledSystems(Protocol):
-    """What planning needs of a CoupledEngine."""
+    """The part of CoupledEngine that the planner uses."""
 
     facts: dict[Key, Any]
     down: set[str]
@@ -47,14 +47,18 @@ class CoupledSystems(Protocol):
 
 
 class Standing(NamedTuple):
+    """The shortfall, the accumulators' rates and the unmet dependencies in one state of a plan."""
+
     shortfall: float
     rates: Mapping[str, float]
     unmet: frozenset[str]
 
 
 class Plan(NamedTuple):
+    """The outcome of one order of repairs: its cost, its ENS, and each repair's start and end in hours."""
+
     cost: float
-    """The weighted share that is lost, times hours."""
+    """The weighted share of demand that is lost, integrated over hours."""
     ens: dict[str, float]
     spans: dict[str, tuple[float, float]]
 
@@ -73,7 +77,7 @@ class Planner:
         self._standings: dict[tuple[frozenset[str], frozenset[str]], Standing] = {}
         self._of_structures = {n for n in engine.down if not engine.systems[n.partition("/")[0]].loss_metric}
         self._solved: dict[frozenset[str], CoupledSystems] = {}
-        # What no repair ends is left out, or an order would gain by merely finishing sooner.
+        # Losses that no repair ends are left out, or an order would gain by merely finishing sooner.
         self._anyway = self._standing(frozenset(self._first_come), frozenset())
 
     def report(self) -> RepairOrder:
@@ -89,6 +93,7 @@ class Planner:
         }
 
     def play(self, order: Sequence[str]) -> Plan:
+        """Simulate the repairs in `order`, and return what is lost until the last one ends."""
         free, spans = [0.0] * self._crews, {}
         for name in order:
             start = heapq.heappop(free)
@@ -109,7 +114,7 @@ class Planner:
         return Plan(cost, ens, spans)
 
     def _best_of_all(self) -> Sequence[str]:
-        """Among equals, first come, first served."""
+        """Try every order. Among equally good ones, first come, first served wins."""
         best, least = tuple(self._first_come), math.inf
         for order in itertools.permutations(self._first_come):
             if (cost := self.play(order).cost) < least - NEGLIGIBLE**2:
@@ -117,7 +122,7 @@ class Planner:
         return best
 
     def _best_found(self) -> Sequence[str]:
-        """From the better of two simple orders, moves single repairs for as long as that helps."""
+        """Start from the better of two simple orders, and move single repairs for as long as that helps."""
         now, spent = self._standing(frozenset(), frozenset(self._backup_h)), frozenset(self._backup_h)
 
         def gain_per_h(name: str) -> float:
@@ -153,7 +158,7 @@ class Planner:
         return self._standings[repaired, spent]
 
     def _with_structures(self, repaired: frozenset[str]) -> CoupledSystems:
-        """A structure is the dearest to solve, and a fork keeps what has been solved."""
+        """Return a cached fork with these structural repairs, since a structure is the slowest to solve."""
         if repaired not in self._solved:
             engine = self._solved[repaired] = self._engine.fork()
             for name in sorted(repaired):

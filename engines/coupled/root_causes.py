@@ -1,4 +1,4 @@
-"""What lies behind a loss in one system, found by trying its states out on a fork."""
+"""The root causes of a loss in one system, found by trying states on a fork."""
 
 from collections.abc import Collection
 
@@ -26,13 +26,16 @@ class RootCauseSearch:
         self._short: dict[frozenset[str], set[str]] = {}
 
     def is_unmet(self, point: str, working: frozenset[str]) -> bool:
+        """Return whether the need for `point` is unmet with the components in `working` back to normal."""
         if (point, working) not in self._unmet:
             self._unmet[point, working] = bool(unmet_needs(self._with_normal(working), [point]))
         return self._unmet[point, working]
 
     def behind(self, point: str, working: frozenset[str]) -> list[str]:
-        """A least set of abnormal states, other than those of `working`, that leaves the need unmet.
-        A failure is preferred to a switch, and one that is reported to one that is inferred."""
+        """Return a minimal set of abnormal components, outside `working`, that leaves the need unmet.
+
+        A failure is preferred to a switch, and a reported failure to an inferred one.
+        """
         if (point, working) not in self._culprits:
             trial, abnormal, needed = self._with_normal(working), self._abnormal, []
             for name in sorted(
@@ -46,7 +49,7 @@ class RootCauseSearch:
         return self._culprits[point, working]
 
     def faults_held_off(self, switch: str) -> list[str]:
-        """The failures that this open switch would close onto."""
+        """Return the failures that this open switch would close onto."""
         if all(metric.name != FAULTS for metric in self._engine.metrics):
             return []
         if switch not in self._faults:
@@ -58,13 +61,13 @@ class RootCauseSearch:
         return self._faults[switch]
 
     def points_lost_with(self, component: str) -> list[str]:
-        """Those that its return would bring back: alone, or as the last of all that are knocked out."""
+        """Return the points that come back with `component`: alone, or as the last of all knocked out."""
         alone = self._short_with([]) - self._short_with([component])
         others = [name for name in self.knocked_out if name != component]
         return sorted(alone | (self._short_with(others) - self._short_with(self.knocked_out)))
 
     def _is_fed(self, fault: str, closing: list[str]) -> bool:
-        """Were it the only failure."""
+        """Return whether `fault` would be live if it were the only failure and `closing` were closed."""
         return bool(self._with_normal([*closing, *self._engine.down - {fault}]).assess().metrics[FAULTS])
 
     def _short_with(self, working: Collection[str]) -> set[str]:

@@ -1,4 +1,4 @@
-"""Several engines behind one set of facts."""
+"""The engines of a coupled model's systems, kept in step with the coupled engine's facts."""
 
 import copy
 from typing import Any, Self
@@ -12,7 +12,7 @@ from twin_models.events import Event
 
 FAILED_AT = "failed_at"
 SPENT = -1
-"""The status of a dependency that no longer holds. While its backup runs, it is the instant of its end."""
+"""The status of a dependency that no longer holds. While its backup runs, the status is the backup's end."""
 
 
 class Systems:
@@ -68,7 +68,7 @@ class Systems:
         system, _, own = name.partition("/")
         engine = self.engines[system]
         undo = engine.apply(Event(own, "down" if status == SPENT else "up", ts=now))
-        # But it has not reported, and is not a new one.
+        # The component has not reported and was not replaced, so it keeps its staleness and its readings.
         kept = (STALE, *engine.components[own].quantities)
         engine.restore([(k, old) for k, old in undo if k[0] == own and k[1] in kept])
         state = None if status == SPENT else engine.facts.get((own, STATE))

@@ -1,4 +1,4 @@
-"""The default method: exact while the diagrams fit, and sampled past that."""
+"""The default method: exact while the decision diagrams fit their limits, and sampled beyond that."""
 
 import copy
 from functools import cached_property
@@ -16,30 +16,33 @@ from engines.jit import Array
 
 
 class Adequacy:
-    def __init__(self, system: System, most_nodes: int = MAX_CYBER_NODES) -> None:
+    """The solver of the default method, which chooses between `Exact` and `Sampled` for each state."""
+
+    def __init__(self, system: System, max_nodes: int = MAX_CYBER_NODES) -> None:
         self._system = system
         self._folding = Folding(
-            system.graph, system.odds == 0, lambda fixed, most: Exact(system, fixed, most), most_nodes
+            system.graph, system.odds == 0, lambda fixed, limit: Exact(system, fixed, limit), max_nodes
         )
 
     def with_rates_of(self, system: System) -> "Adequacy":
-        """The diagrams hold for any rates; the sample is drawn anew."""
+        """Return a copy for the failure rates of `system`. It keeps the diagrams and draws a new sample."""
         adequacy = copy.copy(self)
         adequacy._system = system
         vars(adequacy).pop("_sampled", None)
         return adequacy
 
     def risk_indices(self, down: Array) -> RiskIndices:
+        """Return the risk indices, given each component's probability of being down."""
         exact, chances = self._folding.for_state(down)
         return exact.risk_indices(chances) if exact else self._sampled.risk_indices(down)
 
     def conditional(self, down: Array) -> tuple[Array, Array]:
-        """As `Exact.conditional`, for every component."""
+        """Return what `Exact.conditional` does, but with a value for every component."""
         exact, chances = self._folding.for_state(down)
         if exact:
             if_down, if_up = exact.conditional(chances)
-            for figure, now in enumerate(self._of_system(down)):
-                self._folding.correct(down, now, if_down[figure], if_up[figure])
+            for metric, now in enumerate(self._of_system(down)):
+                self._folding.correct(down, now, if_down[metric], if_up[metric])
             cost = exact.work + (exact.cyber.size + exact.power.size) * COMPILE_COST * self._folding.rebuilds
         else:
             if_down, if_up = np.full((2, FIRST_SEGMENT, len(down)), np.nan)

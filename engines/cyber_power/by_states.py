@@ -1,4 +1,7 @@
-"""The methods that go through states one by one: enumeration, and sampling for large systems."""
+"""The methods that assess states one by one: state enumeration, and sampling for large systems.
+
+State enumeration is the method of the study of the Isin feeder, which `engines.cyber_power` cites.
+"""
 
 import numpy as np
 
@@ -16,9 +19,9 @@ from twin_models.errors import InputError, counted
 MAX_LISTED = 12_288
 SAMPLES = 4096
 MAX_ENUMERATED = 5_000_000
-# States times components.
+# The limit on the number of states times the number of components.
 MAX_ENUMERATION_WORK = 1_000_000_000
-# The same, for what is in memory at once.
+# The same limit for one batch, which is in memory at once.
 BATCH_WORK = 1_000_000
 
 
@@ -44,7 +47,8 @@ class Sums:
         working = (listed.working | self._must_work) & self._may_work
         controlled = system.controlled(system.live_groups(system.graph.fed(working)))
         up = working[:, system.first_element :]
-        # Most states differ only in ways that the power side never sees, so each of its own is assessed once.
+        # Most states differ only in ways that the power side never sees, so each distinct one is assessed
+        # once.
         rows = sampling.by_state(np.concatenate((up & controlled, up & self._ideal)))
         numbers, first = number_rows(rows)
         metrics = shed_in_states(system, rows[first])
@@ -59,8 +63,11 @@ class Sums:
 
 
 class Sampled:
-    """All states with few failures, which hold most of the risk, and a fixed sample of the others.
-    A component that is reported down is down in all of them, so nothing is drawn again."""
+    """An estimator that lists all states with few failures and takes a fixed sample of the others.
+
+    The listed states hold most of the risk. A component that is reported down is set down in every state, so
+    nothing is drawn again.
+    """
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -102,12 +109,16 @@ class Sampled:
 
 
 def enumerate_states(system: System, down: Array, order: int) -> RiskIndices:
-    """The states with at most `order` failures besides those reported; the others count as no loss."""
+    """Return the risk indices from all states with at most `order` failures besides those reported.
+
+    The other states count as no loss, so the result is a lower bound. Raises InputError if there are too many
+    states.
+    """
     odds = np.where(down == 1, 0, system.odds)
-    most = min(MAX_ENUMERATED, MAX_ENUMERATION_WORK // len(odds))
-    if min(order, int(np.count_nonzero(odds))) > (highest := states.order_within(odds, most)):
+    max_states = min(MAX_ENUMERATED, MAX_ENUMERATION_WORK // len(odds))
+    if min(order, int(np.count_nonzero(odds))) > (highest := states.order_within(odds, max_states)):
         raise InputError(
-            f"--order {order} means more than the limit of {most:,} states for this model; "
+            f"--order {order} means more than the limit of {max_states:,} states for this model; "
             f"give {highest} or less, or leave out --method"
         )
     sums = Sums(system, down)
@@ -128,6 +139,6 @@ def enumerate_states(system: System, down: Array, order: int) -> RiskIndices:
 
 
 def _worst(system: System) -> Array:
-    """The metrics of a blackout, which no state passes."""
+    """Return the metrics of a blackout, which bound those of every state."""
     blackout: Array = shed_in_states(system, np.zeros((1, len(system.group_of) // 64 + 1), np.uint64))[0]
     return blackout

@@ -1,4 +1,8 @@
-"""Designs for the links between switches, and what each costs: few branches against little EENS."""
+"""Designs for the links between switches, and their objective, which trades branches against EENS.
+
+The problem is that of the study of the Isin feeder, which `engines.cyber_power` cites. The study leaves the
+scale of its objective undefined, so the scale is ours.
+"""
 
 import contextlib
 import itertools
@@ -23,7 +27,7 @@ from twin_models.networks import both_ways, reached
 from twin_models.times import HOURS_PER_YEAR
 
 Branch = tuple[int, int]
-"""Two switches by their places in the file, the earlier one first."""
+"""Two switches, given by their positions in the file, the earlier one first."""
 Design = frozenset[Branch]
 
 FEWEST_SWITCHES, MAX_SWITCHES = 3, 30
@@ -33,7 +37,11 @@ MAX_NODES = 50_000
 
 
 class Designs:
-    """The objective is branches / possible branches + EENS / EENS with the switches in a chain."""
+    """The evaluator of a model's designs. A design is a set of branches between switches.
+
+    The objective is branches / possible branches + EENS / EENS with the switches in a chain. The constructor
+    raises InputError if the model has too few or too many switches, or no EENS to reduce.
+    """
 
     def __init__(self, model: CyberPowerModel) -> None:
         self.model, self.switches = model, nodes_of(model, "switch")
@@ -51,7 +59,7 @@ class Designs:
         self._eens: dict[Design, float] = {}
         self._shed_kw: dict[bytes, float] = {}
         self.estimated = False
-        """Whether any design was judged by a sample."""
+        """Whether the EENS of any design was sampled."""
         self._power = self._power_diagram()
         self.eens_ref = self.eens(frozenset(itertools.pairwise(range(count))))
         if not self.eens_ref:
@@ -63,7 +71,7 @@ class Designs:
         return len(self._eens)
 
     def objective(self, design: Design, below: float = math.inf) -> float:
-        """A design that plainly cannot get `below` a metric is not assessed, and gets infinity."""
+        """Return a design's objective, or infinity if it plainly cannot be less than `below`."""
         if faults := self.faults(design):
             return INFEASIBLE + faults
         share = len(design) / len(self.branches)
@@ -72,7 +80,7 @@ class Designs:
         return share + self.eens(design) / self.eens_ref
 
     def faults(self, design: Design) -> int:
-        """0 if the switches hang together and each has two branches; else how far that is off."""
+        """Return the number of violations: the switches must be connected, and each needs two branches."""
         steps, switches = both_ways(design), range(len(self.switches))
         degree, apart, pieces = Counter(start for start, _ in steps), set(switches), 0
         while apart:
@@ -84,6 +92,7 @@ class Designs:
         return [(self.switches[one], self.switches[other]) for one, other in sorted(design)]
 
     def model_with(self, design: Design) -> CyberPowerModel:
+        """Return the model with the design's branches as its links between switches."""
         return rewired(self.model, "switch", self.pairs(design), perfect=True)
 
     def eens(self, design: Design) -> float:
@@ -107,7 +116,7 @@ class Designs:
         return float(self._sampled.risk_indices(down).metrics[SHED_KW])
 
     def _shed_under(self, power: Layers, live: Array) -> float:
-        """The power side is the same in every design, so each pattern of control is assessed once."""
+        """Return the mean kW shed under a pattern of control. It is cached, as no design changes it."""
         if (key := live.tobytes()) not in self._shed_kw:
             system = self._system
             down = np.where(system.controlled(live[None]), system.normal[system.first_element :], 1.0)

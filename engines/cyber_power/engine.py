@@ -1,4 +1,4 @@
-"""Loss of load in a cyber-power system, from the present state."""
+"""The engine of the `cyber-power` kind: loss of load from the present state."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,7 +30,7 @@ from twin_models.times import HOURS_PER_YEAR, SECOND
 LOAD_KW, WIND_M_S = "load_kw", "wind_m_s"
 SITE_WIND = "wind"
 USUAL_ORDER = 3
-# A sum of probabilities that should be 1 comes this near it.
+# Rounding keeps a sum of probabilities that should be 1 above this value.
 CERTAIN = 1 - 1e-13
 
 UP_OR_DOWN = ("up", "down")
@@ -54,7 +54,7 @@ PRESUMED_NOTE = (
 
 
 class Now(NamedTuple):
-    """Lists have an entry for each segment."""
+    """The load shed in the reported state. Each list has an entry for each segment."""
 
     load_kw: list[float]
     wind_share: float
@@ -65,7 +65,11 @@ class Now(NamedTuple):
 
 
 class CyberPowerEngine(Engine, can.ChecksNeeds):
-    """A feeder and its control network in their present state: the load shed now, and the risk of more."""
+    """A feeder and its control network in their present state: the load shed now, and the risk of more.
+
+    It takes a model, a method and, for "enumeration", the `order`: the most failures at once. Raises
+    InputError for an option that does not fit the method.
+    """
 
     metrics = METRICS
     point_metrics = POINT_METRICS
@@ -133,7 +137,10 @@ class CyberPowerEngine(Engine, can.ChecksNeeds):
         return points
 
     def importance(self) -> Importance:
-        """What each component means to the risk, `lolp`, from the present state."""
+        """Return each component's importance to `lolp` from the present state.
+
+        Raises InputError with the enumeration method.
+        """
         if not self._adequacy:
             raise InputError("importance needs the exact method")
         if_down, if_up = (
@@ -203,15 +210,15 @@ class CyberPowerEngine(Engine, can.ChecksNeeds):
 
     def _now(self) -> Now:
         if self._known_now is None:
-            present, first = self._operating_point, self.system.first_element
+            point, first = self._operating_point, self.system.first_element
             load_kw, wind_share = self._readings()
             failed = [self.system.number[name] for name in self.down]
             broken = {component - first for component in failed if component >= first}
-            lost, emus_lost = present.lost_control([component for component in failed if component < first])
-            out, out_with_control = lost | broken, present.normally_lost[0] | broken
-            shed = present.shed_kw(out, load_kw, wind_share)
+            lost, emus_lost = point.lost_control([component for component in failed if component < first])
+            out, out_with_control = lost | broken, point.normally_lost[0] | broken
+            shed = point.shed_kw(out, load_kw, wind_share)
             with_control = (
-                shed if out == out_with_control else present.shed_kw(out_with_control, load_kw, wind_share)
+                shed if out == out_with_control else point.shed_kw(out_with_control, load_kw, wind_share)
             )
             self._known_now = Now(load_kw, wind_share, out, shed, with_control, emus_lost)
         return self._known_now
@@ -239,11 +246,12 @@ class CyberPowerEngine(Engine, can.ChecksNeeds):
         self._take_back_zeros(event.ts)
 
     def _take_load(self, name: str, value: float, ts: int) -> None:
-        """The meter of a segment that is short of supply reads low, but the demand is still there."""
+        """Set a segment's demand from its meter, unless the meter reads low for lack of supply."""
         demand = self.facts.get(
             (name, LOAD_KW), self._operating_point.mean_load_kw[self._segment_number[name]]
         )
-        # No meter can truly show more than all generators give, so such a reading is not held on to.
+        # No meter can truly show more than all generators give, so any later reading may replace such a
+        # value.
         is_wild = self.facts.get((name, LOAD_KW), 0) > self.system.unit_kw.sum()
         if value <= demand and not is_wild and self._is_cut_short(name):
             return
@@ -253,7 +261,7 @@ class CyberPowerEngine(Engine, can.ChecksNeeds):
         self._put((name, LOAD_KW), value)
 
     def _take_back_zeros(self, ts: int) -> None:
-        """A zero that came just ahead of a failure was the outage, not a fall in demand."""
+        """Restore the demand of meters that fell to zero just before a failure, which explains the zero."""
         for name in sorted(name for name, aspect in self.facts if aspect == BEFORE_ZERO):
             earlier, zero = self.facts[name, BEFORE_ZERO], self.facts[name, LOAD_KW]
             if ts - earlier["until"] <= self.model.zero_grace_s * SECOND:
@@ -264,8 +272,11 @@ class CyberPowerEngine(Engine, can.ChecksNeeds):
                     self._put((name, LOAD_KW), zero)
 
     def _is_cut_short(self, name: str) -> bool:
-        """Whether failures make it shed. A shortfall that a high reading causes alone does not count:
-        no repair would end it, so no later reading could correct it."""
+        """Return whether failures make the segment shed load.
+
+        A shortfall that a high reading alone causes does not count. No repair would end it, so no later
+        reading could correct it.
+        """
         if not self.down:
             return False
         now, segment = self._now(), self._segment_number[name]

@@ -1,5 +1,8 @@
-"""The exact method: one diagram gives the chance of each pattern of lost control, and a second one
-what the power side sheds under each pattern."""
+"""The exact method, which uses two decision diagrams.
+
+The first, built by the frontier method, gives the probability of each pattern of lost control. The second
+gives what the power side sheds under each pattern.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -16,19 +19,19 @@ from engines.jit import Array
 
 MAX_CYBER_NODES = 1_000_000
 MAX_POWER_NODES = 3_000_000
-# Patterns times the size of the power diagram, which is what a power event costs.
+# The limit on patterns times the size of the power diagram, which is what a power event costs.
 MAX_WORK = 16_000_000
 TABLES_KEPT = 2
 
 
 class Exact:
-    """It holds no state of the system, so forks and threads may share it."""
+    """The exact solver. It holds no state of the system, so forks and threads may share it."""
 
-    def __init__(self, system: System, fixed: Mapping[int, bool], most_cyber_nodes: int) -> None:
-        """Raises TooLargeError."""
+    def __init__(self, system: System, fixed: Mapping[int, bool], max_cyber_nodes: int) -> None:
+        """Compile both diagrams. Raises TooLargeError if they would exceed their limits."""
         self._system, first = system, system.first_element
         fixed_cyber = {component: works for component, works in fixed.items() if component < first}
-        self.cyber = all_groups(system.graph, system.groups, fixed_cyber, most_cyber_nodes)
+        self.cyber = all_groups(system.graph, system.groups, fixed_cyber, max_cyber_nodes)
         # The last pattern is that of a control network in which nothing is down.
         patterns = np.vstack((self.cyber.outcomes != 0, system.live_without(())))
         if len(patterns) * len(system.group_of) > MAX_WORK // 8:
@@ -44,38 +47,40 @@ class Exact:
         self.work = self.cyber.size + len(patterns) * (self.power.size + self.power.outcomes.size // 4)
         if self.work > MAX_WORK + MAX_CYBER_NODES:
             raise TooLargeError
-        # An event changes one side only, so the other side's pass is not made again.
+        # An event changes one side only, so the other side's result is cached.
         self._chances = functools.lru_cache(TABLES_KEPT)(self._chances_of_patterns)
-        self._figures = functools.lru_cache(TABLES_KEPT)(self._metrics_of_patterns)
+        self._metrics = functools.lru_cache(TABLES_KEPT)(self._metrics_of_patterns)
 
     def risk_indices(self, down: Array) -> RiskIndices:
         chances, metrics = self._both_sides(down)
         return RiskIndices(chances @ metrics[:-1], chances @ (metrics[:-1] - metrics[-1]))
 
     def conditional(self, down: Array) -> tuple[Array, Array]:
-        """The system's chance of shedding and its kW (rows), if each component (columns) is down, and
-        if it is sure to work. NaN for those that have no layer."""
+        """Return LOLP and mean kW shed (rows) given that each component (columns) is down, and that it works.
+
+        A component that has no layer gets NaN.
+        """
         first = self._system.first_element
         chances, metrics = self._both_sides(down)
         found = np.zeros((2, 2, len(down)))
         wanted = np.ones(len(down), np.bool_)
-        for figure in (LOLP, SHED_KW):
-            of_patterns, of_outcomes = metrics[:-1, figure].copy(), self.power.outcomes[:, figure].copy()
-            found[:, figure, :first] = self.cyber.conditional(
+        for metric in (LOLP, SHED_KW):
+            of_patterns, of_outcomes = metrics[:-1, metric].copy(), self.power.outcomes[:, metric].copy()
+            found[:, metric, :first] = self.cyber.conditional(
                 down[:first], 1 - down[:first], of_patterns, wanted
             )
             for pattern in np.flatnonzero(chances):
                 controlled = self._controlled[pattern]
                 out = np.where(controlled, down[first:], 1.0)
                 if_down, if_up = self.power.conditional(out, 1 - out, of_outcomes, wanted)
-                found[:, figure, first:] += chances[pattern] * np.array(
+                found[:, metric, first:] += chances[pattern] * np.array(
                     [if_down, np.where(controlled, if_up, if_down)]
                 )
         return found[0], found[1]
 
     def _both_sides(self, down: Array) -> tuple[Array, Array]:
         first = self._system.first_element
-        return self._chances(down[:first].tobytes()), self._figures(down[first:].tobytes())
+        return self._chances(down[:first].tobytes()), self._metrics(down[first:].tobytes())
 
     def _chances_of_patterns(self, down: bytes) -> Array:
         return self.cyber.chances(np.frombuffer(down).copy())

@@ -1,4 +1,4 @@
-"""The load as a share of its peak, and how often each level occurs."""
+"""The load model: levels as shares of the peak, and the probability of each."""
 
 import functools
 from typing import NamedTuple
@@ -35,14 +35,17 @@ _SEASONS = [_WINTER] * 8 + [_SPRING_AND_FALL] * 9 + [_SUMMER] * 13 + [_SPRING_AN
 
 
 class Load(NamedTuple):
-    """Distinct levels, rising, with sums over each level and all above it. The sums end with a 0."""
+    """The distinct load levels in rising order, with sums over each level and all above it.
+
+    Each array of sums ends with a 0.
+    """
 
     factors: Array
     chance_from: Array
     factor_from: Array
-    """Of probability times factor."""
+    """The sums of probability times factor."""
     first_in_bucket: Array
-    """The first level in each of many equal steps up to the highest, which spares most of a search."""
+    """The first level in each of many equal steps up to the highest. It saves most of a search."""
 
     @property
     def mean(self) -> float:
@@ -55,13 +58,14 @@ class Load(NamedTuple):
 
 @functools.cache
 def ieee_rts_hours() -> Array:
-    """The 8736 hours of 52 weeks, from a Monday at midnight."""
+    """Return the load factors of the IEEE Reliability Test System: 8736 hours from a Monday at midnight."""
     hours = np.array([[season[day >= 5] for day in range(7)] for season in _SEASONS])
     factors: Array = (np.outer(_WEEKS, _DAYS)[:, :, None] * hours).ravel() / 1e6
     return factors
 
 
 def load_of(model: CyberPowerModel) -> Load:
+    """Return a model's load levels, from its profile or its own list. With neither, load is at its peak."""
     if model.load_profile:
         factors, weights = ieee_rts_hours(), np.ones(len(ieee_rts_hours()))
     else:

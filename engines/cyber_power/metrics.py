@@ -1,4 +1,4 @@
-"""The metrics of a cyber-power twin. The outlook is a long-run mean, with what is down kept down."""
+"""The metrics of a cyber-power twin. Risk indices are long-run means, with failed components kept down."""
 
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ LOLP = Metric("lolp", "LOLP", "", "higher", "Loss of load probability: the chanc
 LOLE = Metric("lole", "LOLE", "h/yr", "higher", "Loss of load expectation: the time in which load is shed.")
 EENS = Metric("eens", "EENS", "kWh/yr", "higher", "Expected energy not supplied.")
 EENS_CYBER = Metric("eens_cyber", "EENS from cyber", "kWh/yr", "higher", "What cyber failures add to EENS.")
-# Metrics of their own, because a dashboard or an alert rule sees neither notes nor bounds.
+# The margins are metrics, because a dashboard or an alert rule sees neither notes nor bounds.
 MARGINS = (
     Metric("lolp_margin", "LOLP margin", "", "higher", "How far LOLP may be off; 0 if it is exact."),
     Metric("eens_margin", "EENS margin", "kWh/yr", "higher", "How far EENS may be off; 0 if it is exact."),

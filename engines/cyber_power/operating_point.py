@@ -1,4 +1,4 @@
-"""The one state that the field reports: who has lost control, and what is shed at this load and wind."""
+"""The reported state: which elements have lost control, and what is shed at the present load and wind."""
 
 from collections.abc import Collection, Sequence
 
@@ -7,7 +7,7 @@ from engines.cyber_power.system import System
 
 
 class OperatingPoint:
-    """In plain Python, which for a single state is quicker than setting up arrays."""
+    """The solver for a single state. It uses plain Python, which is quicker here than setting up arrays."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -24,11 +24,11 @@ class OperatingPoint:
         self.normally_lost = self._lost_control(())
 
     def lost_control(self, failed: Collection[int]) -> tuple[frozenset[int], int]:
-        """The power elements none of whose EMUs is live, and how many EMUs are not live."""
+        """Return the power elements that have no live EMU, and the number of EMUs that are not live."""
         return self._lost_control(failed) if failed else self.normally_lost
 
     def shed_kw(self, out: Collection[int], load_kw: Sequence[float], wind_share: float) -> list[float]:
-        """For each segment, with these elements out. An island shares its shortfall by load."""
+        """Return each segment's kW shed with the elements in `out` down. Islands shed pro rata by load."""
         island = list(range(len(load_kw)))
         for line, (one, other) in self._lines:
             if line not in out and one not in out and other not in out:

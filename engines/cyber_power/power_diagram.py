@@ -19,14 +19,17 @@ FAILED = -1
 CAPACITY_DIGITS = 14
 
 
-def power_diagram(system: System, fixed: Mapping[int, bool], most_nodes: int) -> Layers:
-    """Its variables are the power elements, counted from 0. Those in `fixed` get no layer."""
+def power_diagram(system: System, fixed: Mapping[int, bool], max_nodes: int) -> Layers:
+    """Return the decision diagram of the power side. Raises TooLargeError if it exceeds its limit.
+
+    Its variables are the power elements, counted from 0. Those in `fixed` get no layer.
+    """
     count = len(system.segments)
-    builder = Builder(3 * count, np.float64, most_nodes)
+    builder = Builder(3 * count, np.float64, max_nodes)
     builder.states[:, :count] = FAILED
 
     def where_working(element: int) -> Array:
-        """States as [state, island or firm kW or wind kW, segment]."""
+        """Return the states in which `element` works, as [state, island or firm kW or wind kW, segment]."""
         if element in fixed:
             return builder.states[: None if fixed[element] else 0].reshape(-1, 3, count)
         return builder.decide(element)[1].reshape(-1, 3, count)
@@ -51,12 +54,12 @@ def _join(island: Array, ends: Array) -> None:
 
 def _add_unit(states: Array, system: System, unit: int) -> None:
     home = states[:, 0, system.unit_segment[unit]]
-    most_load = system.load.highest * ((states[:, 0] == home[:, None]) @ system.peak_kw)
+    max_load = system.load.highest * ((states[:, 0] == home[:, None]) @ system.peak_kw)
     rows = np.flatnonzero(home != FAILED)
-    rows = rows[states[rows, 1, home[rows].astype(int)] < most_load[rows]]
+    rows = rows[states[rows, 1, home[rows].astype(int)] < max_load[rows]]
     place = rows, 1 + system.unit_is_wind[unit], home[rows].astype(int)
     total = states[place] + system.unit_kw[unit]
     digits = CAPACITY_DIGITS - math.ceil(math.log10(max(system.peak_kw.sum(), 1e-100)))
     states[place] = (
-        total.round(digits) if system.unit_is_wind[unit] else np.minimum(total.round(digits), most_load[rows])
+        total.round(digits) if system.unit_is_wind[unit] else np.minimum(total.round(digits), max_load[rows])
     )

@@ -1,4 +1,7 @@
-"""Searches for the design with the least objective. Each gives its best design after every step."""
+"""Searches for the design with the least objective. Each yields its best design after every step.
+
+They are a genetic algorithm, the ant lion optimiser (Mirjalili, 2015) and a local search.
+"""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -20,7 +23,10 @@ LEAST_GAIN = 1e-13
 
 
 def genetic(designs: Designs, random: Generator, population: int, iterations: int) -> Iterator[Design]:
-    """Tournaments of two, uniform crossover, one flipped bit a child on average, and the best two kept."""
+    """Run a genetic algorithm, and yield the best design of each generation.
+
+    It uses tournaments of two, uniform crossover, one flipped bit a child on average, and two elites.
+    """
     size = len(designs.branches)
     bits = random.random((population, size)) < 0.5
     bits = _ranked(designs, bits)[0]
@@ -37,7 +43,10 @@ def genetic(designs: Designs, random: Generator, population: int, iterations: in
 
 
 def ant_lion(designs: Designs, random: Generator, population: int, iterations: int) -> Iterator[Design]:
-    """Mirjalili's ant lion optimiser (2015). A position above 0.5 is a branch."""
+    """Run the ant lion optimiser, and yield each iteration's best design.
+
+    A position above 0.5 is a branch.
+    """
     size = len(designs.branches)
     lions, scores = _ranked(designs, random.random((population, size)))
     yield _design(designs, lions[0])
@@ -63,7 +72,7 @@ ALGORITHMS = {"genetic": genetic, "ant-lion": ant_lion}
 
 
 def polish(designs: Designs, random: Generator, best: Design) -> Iterator[Design]:
-    """Descends to a design that no small change improves, and again from shuffles of the best so far."""
+    """Run a local search from `best`, then from shuffles of the best so far, and yield that after each."""
     start, first = best, designs.assessed
     for restart in range(RESTARTS + 1):
         # Half of the effort is for the first descent, which has the furthest to go.
@@ -77,7 +86,7 @@ def _descend(designs: Designs, random: Generator, design: Design, max_assessed: 
     while True:
         to_beat = designs.objective(design) - LEAST_GAIN
         for near in _neighbours(designs, random, design):
-            # Dropping branches always goes on: it is what gains most, and it soon ends.
+            # Dropping branches continues past the limit, because it gains most and soon ends.
             if designs.assessed >= max_assessed and len(near) >= len(design) and not designs.faults(design):
                 return design
             if designs.objective(near, to_beat) < to_beat:
@@ -88,7 +97,7 @@ def _descend(designs: Designs, random: Generator, design: Design, max_assessed: 
 
 
 def _neighbours(designs: Designs, random: Generator, design: Design) -> Iterator[Design]:
-    """Those with fewer branches first."""
+    """Yield the designs one small change away, those with fewer branches first."""
     present = sorted(design)
     random.shuffle(present)
     for branch in present:

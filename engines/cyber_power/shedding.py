@@ -17,12 +17,16 @@ _PEAK, _CHANCE, _SHARE = range(3)
 
 
 def metric_count(system: System) -> int:
+    """Return the length of a row of metrics."""
     return FIRST_SEGMENT + 2 * len(system.segments)
 
 
 def shed_by_islands(system: System, island: Array, capacity: Array) -> Array:
-    """A row of metrics for each state. `island` names each segment's island by its first segment, and
-    `capacity[state, 0 or 1, island]` is its firm and its wind kW. A failed segment is one with none."""
+    """Return a row of metrics for each state, from its islands and their capacities.
+
+    `island` names each segment's island by its first segment. `capacity[state, 0 or 1, island]` is the firm
+    and the wind kW. A failed segment is an island with no capacity.
+    """
     metrics = np.zeros((len(island), metric_count(system)))
     scratch = np.empty((3, len(system.segments))), np.empty(len(system.wind_shares), np.int64)
     _shed(
@@ -39,7 +43,7 @@ def shed_by_islands(system: System, island: Array, capacity: Array) -> Array:
 
 
 def shed_in_states(system: System, working: Array) -> Array:
-    """A row of metrics for each row of `working`, which has a bit for each power element."""
+    """Return a row of metrics for each row of `working`, which has a bit for each power element."""
     count, segments = len(working), len(system.segments)
     island, capacity = np.empty((count, segments), np.int64), np.zeros((count, 2, segments))
     units = system.unit_segment, system.unit_is_wind, system.unit_kw

@@ -12,20 +12,22 @@ from engines.jit import Array
 
 
 class States(NamedTuple):
+    """A batch of system states, packed 64 to a word, with their weights."""
+
     working: Array
     """A row for each word of 64 states and a column for each component."""
     weights: Array
-    """One for each state; 0 for those that only fill the last word."""
+    """The probability that each state stands for. It is 0 for those that only pad the last word."""
 
 
 def count_up_to(odds: Array, order: int) -> int:
-    """How many states have at most `order` failures."""
+    """Return the number of states with at most `order` failures."""
     failing = int(np.count_nonzero(odds))
     return sum(math.comb(failing, failures) for failures in range(min(order, failing) + 1))
 
 
 def order_within(odds: Array, max_states: int) -> int:
-    """The most failures at once for which all states can be listed."""
+    """Return the highest order whose states number at most `max_states`."""
     order = 0
     while order < np.count_nonzero(odds) and count_up_to(odds, order + 1) <= max_states:
         order += 1
@@ -33,7 +35,7 @@ def order_within(odds: Array, max_states: int) -> int:
 
 
 def up_to(odds: Array, order: int, batch: int) -> Iterator[States]:
-    """All states with at most `order` failures, `batch` at a time."""
+    """Yield all states with at most `order` failures, `batch` at a time."""
     failing = np.flatnonzero(odds).tolist()
     log_odds, log_all_up = np.log(np.where(odds > 0, odds, 1)), -np.log1p(odds).sum()
     sets = itertools.chain.from_iterable(
@@ -50,12 +52,15 @@ def up_to(odds: Array, order: int, batch: int) -> Iterator[States]:
 
 
 def chance_beyond(odds: Array, order: int) -> float:
-    """Of more than `order` failures at once. It is summed, since 1 less the rest would be all rounding."""
+    """Return the probability of more than `order` failures at once.
+
+    It is summed directly, because subtracting the rest from 1 would leave only rounding.
+    """
     return float(_at_least(odds, order + 1)[0, -1]) if order < np.count_nonzero(odds) else 0.0
 
 
 def sample_beyond(odds: Array, order: int, count: int) -> States:
-    """Independent draws from the states with more than `order` failures."""
+    """Return `count` independent draws from the states with more than `order` failures."""
     at_least, lacking = _at_least(odds, order + 1), np.full(count, order + 1)
     working = np.empty((count // 64, len(odds)), np.uint64)
     for component, down in enumerate(odds / (1 + odds)):
@@ -66,9 +71,9 @@ def sample_beyond(odds: Array, order: int, count: int) -> States:
     return States(working, np.full(count, at_least[0, -1] / count))
 
 
-def _at_least(odds: Array, most: int) -> Array:
-    """[i, j]: the chance of at least j failures among the components from i on."""
-    table = np.zeros((len(odds) + 1, most + 1))
+def _at_least(odds: Array, failures: int) -> Array:
+    """Return a table whose [i, j] is the probability of at least j failures from component i on."""
+    table = np.zeros((len(odds) + 1, failures + 1))
     table[:, 0] = 1
     for component in reversed(range(len(odds))):
         later = table[component + 1]

@@ -1,5 +1,4 @@
-"""A cyber-power model in numbers. Components are numbered: cyber nodes, cyber links, and then the
-power elements: segments, lines, generators."""
+"""A cyber-power model as arrays."""
 
 import copy
 from collections import defaultdict
@@ -20,6 +19,12 @@ Row = TypeVar("Row", bound=Repairable)
 
 
 class System:
+    """The arrays of a cyber-power model: failure odds, control graph, power elements, load and wind.
+
+    Components are numbered cyber nodes first, then cyber links, then the *power elements*: segments, lines
+    and generators.
+    """
+
     def __init__(self, model: CyberPowerModel) -> None:
         nodes, links = _by_id(model.cyber_nodes), _by_id(model.cyber_links)
         self.segments = segments = _by_id(model.segments)
@@ -27,7 +32,7 @@ class System:
         self.rows: list[Repairable] = [*nodes, *links, *segments, *lines, *units]
         self.number = number = {row.id: index for index, row in enumerate(self.rows)}
         self.odds = np.array([(r.failure_rate_per_yr or 0) * (r.repair_h or 0) for r in self.rows], float)
-        """Of being down against being up, in the long run."""
+        """Each component's long-run odds of being down rather than up."""
         self.odds /= HOURS_PER_YEAR
         self.normal = self.odds / (1 + self.odds)
         self.classes: list[str] = [*(node.type for node in nodes), *["cyber link"] * len(links)]
@@ -57,9 +62,9 @@ class System:
         for element, emus in emus_of.items():
             elements_of[tuple(sorted(emus))].append(element)
         self.groups = sorted(elements_of)
-        """The distinct sets of EMUs that elements depend on; one live member is enough."""
+        """The distinct sets of EMUs that elements depend on. One live member is enough."""
         self.group_of = np.full(len(self.rows) - first, len(self.groups))
-        """Of each element; one past the last group if it depends on none."""
+        """The group of each element, or one past the last group if it depends on none."""
         for group, members in enumerate(self.groups):
             self.group_of[elements_of[members]] = group
         self._members = np.array([emu for group in self.groups for emu in group], np.int64)
@@ -72,34 +77,35 @@ class System:
         self.mean_wind_share = float(shares @ chances)
 
     def under(self, hazard: Hazard) -> "System":
+        """Return a copy whose failure rates are multiplied by the hazard's factors."""
         system = copy.copy(self)
         system.odds = self.odds * [hazard.of(name) for name in self.classes]
         system.normal = system.odds / (1 + system.odds)
         return system
 
     def chances(self, down: Iterable[str]) -> Array:
-        """Each component's probability of being down, with these known to be."""
+        """Return each component's probability of being down, which is 1 for those in `down`."""
         chances: Array = self.normal.copy()
         for name in down:
             chances[self.number[name]] = 1
         return chances
 
     def live_groups(self, fed: Array) -> Array:
-        """From which cyber nodes are fed to which groups are live; truth values or words, a row each."""
+        """Return which groups are live, given which cyber nodes are fed. Rows hold booleans or words."""
         live: Array = np.bitwise_or.reduceat(fed.take(self._members, axis=1), self._group_starts, axis=1)
         return live
 
     def controlled(self, live: Array) -> Array:
-        """From which groups are live to which elements are under control."""
+        """Return which elements are under control, given which groups are live."""
         always = ~np.zeros((len(live), 1), live.dtype)
         controlled: Array = np.concatenate((live, always), axis=1).take(self.group_of, axis=1)
         return controlled
 
     def live_without(self, failed: Iterable[int]) -> Array:
-        """The one row of live groups when just these cyber components have failed."""
+        """Return one row of live groups, for the state in which exactly these cyber components are down."""
         return self.live_groups(self.graph.fed_without(failed)[None])
 
 
 def _by_id(rows: Sequence[Row]) -> list[Row]:
-    """So that the order of the file decides neither the diagrams nor the samples."""
+    """Sort rows by id, so that the order of the file decides neither the diagrams nor the samples."""
     return sorted(rows, key=lambda row: row.id)

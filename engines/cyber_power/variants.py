@@ -1,4 +1,4 @@
-"""Other versions of a model: with ideal parts, or with the control network wired another way."""
+"""Variants of a model: with parts that never fail, or with the control network wired another way."""
 
 import itertools
 from collections import Counter
@@ -20,6 +20,7 @@ WIRINGS = {1: "one switch", 2: "two switches", 3: "three switches", 4: "all swit
 
 
 def in_scenario(model: CyberPowerModel, scenario: int) -> CyberPowerModel:
+    """Return the model without the failure data of the tables that the scenario takes as ideal."""
     document = model.model_dump(exclude_defaults=True)
     for table in SCENARIOS[scenario][1]:
         for row in document.get(table, ()):
@@ -28,11 +29,15 @@ def in_scenario(model: CyberPowerModel, scenario: int) -> CyberPowerModel:
 
 
 def nodes_of(model: CyberPowerModel, sort: str) -> list[str]:
+    """Return the ids of the cyber nodes of one type, in the order of the file."""
     return [node.id for node in model.cyber_nodes if node.type == sort]
 
 
 def switch_pairs(model: CyberPowerModel, topology: str) -> list[Pair]:
-    """A bus and a ring follow the order of the file. A star's hubs are the switches that have a server."""
+    """Return the pairs of switches that a topology links.
+
+    A bus and a ring follow the order of the file. A star's hubs are the switches that have a server.
+    """
     switches = nodes_of(model, "switch")
     if topology == "mesh":
         return list(itertools.combinations(switches, 2))
@@ -45,7 +50,11 @@ def switch_pairs(model: CyberPowerModel, topology: str) -> list[Pair]:
 
 
 def emu_pairs(model: CyberPowerModel, wiring: int) -> list[Pair]:
-    """Each EMU is on its home switch; with 2 also on the next home, and with 3 on the one before as well."""
+    """Return the pairs of a switch and an EMU that a wiring links.
+
+    Wiring 1 links each EMU to its home switch, 2 also to the next home, 3 also to the one before, and 4 to
+    all switches.
+    """
     switches, home = nodes_of(model, "switch"), {}
     taken: Counter[str] = Counter()
     for emu in nodes_of(model, "emu"):
@@ -66,8 +75,11 @@ def emu_pairs(model: CyberPowerModel, wiring: int) -> list[Pair]:
 def rewired(
     model: CyberPowerModel, other_end: str, pairs: Iterable[Pair], *, perfect: bool = False
 ) -> CyberPowerModel:
-    """With `pairs` in place of all links between a switch and a node of the type `other_end`. Unless they
-    are `perfect`, a link that was there keeps its failure data, and a new one takes those of the first."""
+    """Return the model with `pairs` in place of all links between a switch and a node of type `other_end`.
+
+    With `perfect`, the links never fail. Otherwise an existing link keeps its failure data, and a new one
+    takes those of the first link replaced.
+    """
     sort = {node.id: node.type for node in model.cyber_nodes}
     old = [link for link in model.cyber_links if {sort[link.start], sort[link.end]} == {"switch", other_end}]
     known = {frozenset((link.start, link.end)): link for link in reversed(old)}

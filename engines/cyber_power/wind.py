@@ -12,8 +12,10 @@ RISING_STEPS = 10
 
 
 def wind_states(wind: Wind | None) -> tuple[Array, Array]:
-    """Share of capacity, and probability, of the 13 states: calm, ten steps up to rated speed, full
-    output, and storm. A model with no wind has one state."""
+    """Return the share of capacity and the probability of each of 13 wind states.
+
+    They are calm, ten steps up to rated speed, full output, and storm. A model with no wind has one state.
+    """
     if wind is None:
         return np.zeros(1), np.ones(1)
     shape, scale = weibull(wind)

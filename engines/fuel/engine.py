@@ -1,4 +1,4 @@
-"""How likely each filling station is to stay supplied, from the present state."""
+"""The engine of the `fuel` kind: the probability that each filling station stays supplied."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -37,13 +37,19 @@ TIE_SET_NOTE = (
 
 
 class StationRisk(NamedTuple):
+    """Which stations are supplied now, their risk of losing supply, and bounds on its mean if not exact."""
+
     supplied: Array
     losses: Losses
     mean_loss_between: tuple[float, float] | None
 
 
 class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon):
-    """A fuel network in its present state: the stations that are cut off, and the risk to the others."""
+    """A fuel network in its present state: the stations that are cut off, and the risk to the others.
+
+    It takes a model and a method. "exact" uses the frontier method, and samples if the decision diagram would
+    be too large. "tie-set" gives an upper bound on reliability.
+    """
 
     metrics = METRICS
     point_metrics = POINT_METRICS
@@ -95,7 +101,10 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon):
         return points
 
     def importance(self) -> Importance:
-        """What each component means to the risk, 1 - `reliability`, from the present state."""
+        """Return each component's importance to the risk, 1 - `reliability`, from the present state.
+
+        Raises InputError with the tie-set method.
+        """
         if not isinstance(self._solver, Reach):
             raise InputError("importance needs the exact method")
         network, known = self.network, dict.fromkeys(self.down, 1.0)
@@ -104,7 +113,7 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon):
         found = {}
         for name, owner in network.owner.items():
             number = network.number[owner]
-            # A node that is sure to work is so with all its equipment.
+            # A node that is sure to work is taken to work with all its equipment.
             chances = (q if name == owner else network.failure(owner, known | {name: q}) for q in (1.0, 0.0))
             worst, best = (q * if_down[number] + (1 - q) * if_up[number] for q in chances)
             found[name] = measures(now, worst, best) | {
@@ -147,8 +156,8 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon):
         if self._hours_to_dry:
             assessment.metrics["hours_to_dry"] = min(self._hours_to_dry.values())
         if between:
-            (least, most), total = between, float(demand.sum())
-            ranges = {"reliability": (1 - most, 1 - least), "eens": (least * total, most * total)}
+            (lower, upper), total = between, float(demand.sum())
+            ranges = {"reliability": (1 - upper, 1 - lower), "eens": (lower * total, upper * total)}
             for name, (low, high) in ranges.items():
                 value = assessment.metrics[name]
                 assessment.bounds[name] = (min(low, value), max(high, value))
@@ -172,11 +181,11 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon):
         network = self.network
         supplied, chances = network.supplied(self.down), network.chances(self.down)
         if isinstance(self._solver, TieSets):
-            least, most = self._solver.losses(chances)
-            between = float(least @ network.shares), min(1.0, float(most @ network.shares))
-            return StationRisk(supplied, Losses(least), between)
+            lower, upper = self._solver.losses(chances)
+            between = float(lower @ network.shares), min(1.0, float(upper @ network.shares))
+            return StationRisk(supplied, Losses(lower), between)
         losses = self._solver.losses(chances)
-        losses.each[~supplied] = 1  # exactly, where a sum of probabilities may fall just short
+        losses.each[~supplied] = 1  # a sum of probabilities may fall just short of 1
         if not losses.samples:
             return StationRisk(supplied, losses, None)
         mean, certain = float(losses.each @ network.shares), min(1.0, float(network.shares @ ~supplied))

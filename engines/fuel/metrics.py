@@ -2,7 +2,7 @@
 
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
 
-# A metric of its own, because a dashboard or an alert rule sees neither notes nor bounds.
+# The margin is a metric, because a dashboard or an alert rule sees neither notes nor bounds.
 MARGIN = Metric(
     "reliability_margin",
     "Reliability margin",

@@ -1,4 +1,4 @@
-"""A fuel model in numbers: its graph, and how likely each node and link is to fail."""
+"""A fuel model as arrays: its graph, and the failure probability of each node and link."""
 
 import copy
 import math
@@ -12,14 +12,16 @@ from engines.jit import Array
 from twin_models.fuel import Block, FuelModel, Node, Route
 from twin_models.times import HOURS_PER_YEAR
 
-# A reliability of 0 would be an endless rate.
+# A reliability of 0 would give an infinite failure rate.
 HIGHEST_CHANCE = 0.999
 
 
 class Network:
+    """The graph of a fuel model, with demands and failure probabilities over the model's horizon."""
+
     def __init__(self, model: FuelModel) -> None:
         self._horizon_h = model.hours
-        # By id, so that the order of the file decides neither the diagram nor the samples.
+        # Sorted by id, so that the order of the file decides neither the diagram nor the samples.
         nodes = sorted(model.nodes, key=lambda node: node.id)
         links = sorted(model.links, key=lambda link: link.id)
         self.names = [node.id for node in nodes] + [link.id for link in links]
@@ -40,9 +42,9 @@ class Network:
         rated: dict[str, Node | Route | Block] = {node.id: node for node in nodes}
         rated |= {link.id: link for link in links}
         for name, block in self.equipment.items():
-            for part, metrics in block.parts():
-                self.owner[part], rated[part] = name, metrics
-        self.chance = {name: _chance_of_failure(metrics, model.hours) for name, metrics in rated.items()}
+            for part, data in block.parts():
+                self.owner[part], rated[part] = name, data
+        self.chance = {name: _chance_of_failure(data, model.hours) for name, data in rated.items()}
         self.normal = np.array([self.failure(name, {}) for name in self.names])
         self._classes = dict.fromkeys(rated, "part") | {link.id: "link" for link in links}
         self._classes |= {node.id: node.role for node in nodes}
@@ -50,7 +52,7 @@ class Network:
         self.perfect[[number[self.owner[name]] for name, chance in self.chance.items() if chance]] = False
 
     def under(self, hazard: Hazard) -> "Network":
-        """With each rate multiplied, which raises a reliability to that power."""
+        """Return a copy under a hazard. Multiplying a rate raises its reliability to that power."""
         network = copy.copy(self)
         network.chance = {
             name: chance
@@ -62,19 +64,19 @@ class Network:
         return network
 
     def rates_per_yr(self) -> dict[str, float]:
-        """The failure rates that give each component's chance over the horizon."""
+        """Return the yearly failure rates that give each component's probability over the horizon."""
         return {
             name: -math.log1p(-min(chance, HIGHEST_CHANCE)) * HOURS_PER_YEAR / self._horizon_h
             for name, chance in self.chance.items()
         }
 
     def failure(self, name: str, known: Mapping[str, float]) -> float:
-        """How likely a node or link is to fail, with `known` in place of its or its parts' own metrics."""
+        """Return a node's or link's failure probability. `known` overrides its own and its parts'."""
         own = known.get(name, self.chance[name])
         return own if own or name not in self.equipment else self._block_failure(self.equipment[name], known)
 
     def chances(self, down: Collection[str]) -> Array:
-        """`failure` of every node and link, with these components down."""
+        """Return the failure probability of every node and link, with the components in `down` failed."""
         chances, known = self.normal.copy(), dict.fromkeys(down, 1.0)
         for name in {self.owner[component] for component in down}:
             chances[self.number[name]] = self.failure(name, known)
@@ -84,7 +86,7 @@ class Network:
         return name not in down and (name not in self.equipment or _block_works(self.equipment[name], down))
 
     def supplied(self, down: Collection[str]) -> Array:
-        """For each station, whether fuel reaches it when just these components are down."""
+        """Return whether fuel reaches each station when exactly the components in `down` have failed."""
         owners = {self.owner[component] for component in down}
         fed = self.graph.fed_without(self.number[name] for name in owners if not self.works(name, down))
         return fed.take(self.targets)
@@ -99,7 +101,7 @@ class Network:
             return 1.0 if 1 in members else 0.0 - math.expm1(math.fsum(math.log1p(-q) for q in members))
         if members.count(1) > len(members) - block.needed:
             return 1.0
-        # The chance of exactly 0, 1, ... working members, as far as that is too few.
+        # The probabilities of exactly 0, 1, ... working members, up to one fewer than needed.
         too_few = np.ones(1)
         for chance in members:
             too_few = np.convolve(too_few, (chance, 1 - chance))[: block.needed]
@@ -112,7 +114,7 @@ def _block_works(block: Block, down: Collection[str]) -> bool:
     return sum(_block_works(member, down) for member in block.members) >= block.needed
 
 
-def _chance_of_failure(metrics: Node | Route | Block, horizon_h: float) -> float:
-    if metrics.failure_rate_per_yr:
-        return -math.expm1(-metrics.failure_rate_per_yr * horizon_h / HOURS_PER_YEAR)
-    return 0.0 if metrics.reliability is None else 1 - metrics.reliability
+def _chance_of_failure(data: Node | Route | Block, horizon_h: float) -> float:
+    if data.failure_rate_per_yr:
+        return -math.expm1(-data.failure_rate_per_yr * horizon_h / HOURS_PER_YEAR)
+    return 0.0 if data.reliability is None else 1 - data.reliability

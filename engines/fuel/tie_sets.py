@@ -1,6 +1,9 @@
-"""The tie-set formula: every path to a station is taken as independent of the others.
+"""The tie-set method, as a study of the Damavand fuel distribution network applies it.
 
-Paths that share a component are not independent, so the result is an upper bound on reliability.
+It takes every path to a station as independent of the others. Paths that share a component are not
+independent, so the result is an upper bound on reliability.
+
+The study appeared, in Persian, in the quarterly Sustainable Energy Systems.
 """
 
 from collections import defaultdict
@@ -18,6 +21,8 @@ MAX_STEPS = 3_000_000
 
 
 class TieSets:
+    """All simple paths from the sources to each station. Raises InputError if there are too many."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self._paths: dict[int, list[list[int]]] = {target: [] for target in network.targets}
@@ -27,13 +32,15 @@ class TieSets:
             paths.sort(key=len)
 
     def losses(self, down: Array) -> tuple[Array, Array]:
-        """For each station, the formula's chance of no supply, which is too low, and that of losing
-        its best path, which is too high."""
+        """Return a lower and an upper bound on each station's probability of no supply.
+
+        The lower is the tie-set formula's. The upper is the probability of losing the best path.
+        """
         failures = [1 - self._reliabilities(paths, down) for paths in self._paths.values()]
         return np.array([f.prod() for f in failures]), np.array([f.min(initial=1) for f in failures])
 
     def listing(self, down: Array) -> dict[str, list[dict[str, Any]]]:
-        """Each station's paths, shortest first: the nodes and links along it, and its own reliability."""
+        """Return each station's paths, shortest first, each with its nodes, links and reliability."""
         names = self._network.names
         return {
             names[station]: [
@@ -52,7 +59,7 @@ class TieSets:
 
 
 def _simple_paths(network: Network) -> Iterator[list[int]]:
-    """From any source to any station: node, link, node, and so on."""
+    """Yield each simple path from a source to a station, as alternating nodes and links."""
     stations, onward = set(network.targets), defaultdict(list)
     for arc in network.graph.useful_arcs(stations):
         onward[arc.tail].append(arc)

@@ -12,7 +12,7 @@ from engines.protocol import Assessment, Metric, Points
 
 
 class Assessor(ABC):
-    """The part of a PowerEngine that turns its Supply into metrics. Loads go by the grid's numbers."""
+    """The part of a PowerEngine that turns its Supply into metrics. Loads have the grid's numbers."""
 
     metrics: Sequence[Metric]
     point_metrics: Sequence[Metric]
@@ -35,7 +35,7 @@ class Assessor(ABC):
 
     @abstractmethod
     def fork(self, supply: Any) -> Self:
-        """Return an independent copy that assesses `supply`, which is the fork of its own."""
+        """Return an independent copy that assesses `supply`, which is a fork of this one's supply."""
 
 
 class GridAssessor(Assessor):

@@ -8,7 +8,7 @@ from twin_models.power import Load, PowerModel, Source
 
 
 def bus_names(model: PowerModel) -> dict[str, str]:
-    """Each bus's id in the diagram. A bus may be named like a source, load or unit, which are nodes too."""
+    """Return each bus's id in the diagram. It is changed if a source, load or unit has the same id."""
     ends: list[Source | Load | Generator | Battery] = [*model.sources, *model.loads, *model.units]
     taken = {row.id for row in ends}
     buses = [bus for branch in model.branches for bus in (branch.from_bus, branch.to_bus)]

@@ -37,8 +37,9 @@ class PowerEngine(
 ):
     """A distribution network in its present state, assessed by the analytical method.
 
-    It owns the facts and two parts: a `Supply`, which knows who is on, and an `Assessor`, which turns that
-    into metrics. A model with generators, batteries or load profiles gets the parts that know islands.
+    It owns the facts and two parts: a `Supply`, which knows which loads are on, and an `Assessor`, which
+    turns that into metrics. A model with generators, batteries or load profiles gets the parts that handle
+    islands. `engines.power.topology.network` describes the method and names its source.
     """
 
     metrics: Sequence[Metric] = METRICS

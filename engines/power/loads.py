@@ -1,4 +1,4 @@
-"""The loads of a distribution network, and what their meters are taken to mean."""
+"""The loads of a distribution network, and the interpretation of their meters."""
 
 import copy
 from typing import Self
@@ -24,7 +24,7 @@ class Loads:
         self._grace = model.zero_grace_s * SECOND
 
     def take_reading(self, put: Put, facts: Facts, grid: Grid, event: Event) -> None:
-        """Set a load's demand from its meter. One that is off supply reads zero, but its demand stays."""
+        """Set a load's demand from its meter, unless the meter reads low because the load is off supply."""
         name, value = event.component, event.value or 0.0
         _, demand, supplied, *_ = grid.loads.item(self.number[name])
         if not supplied and value <= demand:

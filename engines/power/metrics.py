@@ -61,10 +61,11 @@ POINT_METRICS = (
 
 
 def ratio(part: float, whole: float) -> float:
+    """Return `part / whole`, or 0 if `whole` is 0."""
     return part / whole if whole else 0.0
 
 
 def customer_indices(interruptions: float, customer_hours: float, customers: float) -> dict[str, float]:
-    """From the sums over all customers, for a year."""
+    """Return SAIFI, SAIDI, CAIDI and ASAI from a year's sums over all customers."""
     saifi, saidi = (interruptions / customers, customer_hours / customers) if customers else (0.0, 0.0)
     return {"saifi": saifi, "saidi": saidi, "caidi": ratio(saidi, saifi), "asai": 1 - saidi / HOURS_PER_YEAR}

@@ -18,7 +18,7 @@ FLAT = 0
 
 @functools.cache
 def year_cells() -> tuple[Array, Array, Array]:
-    """The month, day of the week and hour of each hour of the studies' year, which starts on a Monday."""
+    """Return the month, weekday and hour of each hour of the studies' year, which starts on a Monday."""
     hours = np.arange(HOURS_PER_YEAR)
     months = (np.datetime64("2018-01-01T00") + hours).astype("datetime64[M]").astype(int) % MONTHS.length
     return months, hours // HOURS.length % DAYS.length, hours % HOURS.length
@@ -30,18 +30,22 @@ def _year_places() -> Array:
 
 
 def cell_at(instant: int, zone: tzinfo) -> Cell:
+    """Return the local month, weekday and hour of an instant, each counted from 0."""
     local = datetime.fromtimestamp(instant // SECOND, zone)
     return local.month - 1, local.weekday(), local.hour
 
 
 def next_hour(instant: int, zone: tzinfo) -> int:
-    """On the local clock, which may be half an hour off UTC."""
+    """Return the start of the next hour on the local clock, which may be half an hour off UTC."""
     offset = datetime.fromtimestamp(instant // SECOND, zone).utcoffset() or timedelta()
     return instant + HOUR - (instant + offset // timedelta(seconds=1) * SECOND) % HOUR
 
 
 class Profiles:
-    """A load's demand is its `base_kw` times the factor of its `shape`. Loads are in the model's order."""
+    """The load profiles of a model, with loads in the model's order.
+
+    A load's demand is its `base_kw` times the factor of its `shape`.
+    """
 
     def __init__(self, model: PowerModel) -> None:
         categories = dict.fromkeys(category_key(row.category) for row in model.load_factors)
@@ -62,6 +66,6 @@ class Profiles:
         self.mean_kw: Array = self.base_kw * mean
 
     def demand_kw(self, cell: Cell | None) -> Array:
-        """With no time given, the year's mean."""
+        """Return each load's demand in a cell of the calendar, or its yearly mean if `cell` is None."""
         demand: Array = self.mean_kw if cell is None else self.base_kw * self.factors[cell][self.shape]
         return demand

@@ -1,4 +1,4 @@
-"""Who is on supply in a distribution network, as states and readings come in."""
+"""The supply of a distribution network's loads, as states and readings come in."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -51,7 +51,7 @@ class Supply(ABC):
 
     @abstractmethod
     def set_value(self, key: Key, value: Any) -> None:
-        """Follow a fact that is no state: a reading, or the time."""
+        """Follow a change of a fact that is not a state: a reading, or the time."""
 
     @abstractmethod
     def set_rates(self, rates: Mapping[str, float]) -> None:

@@ -1,4 +1,4 @@
-"""What is known of a system, taken over from one version of its model to the next."""
+"""The transfer of a twin's facts from one version of its model to the next."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,7 @@ def carry_over(old: Engine, new: Engine, reported: Mapping[Key, int]) -> list[st
             gone.add(component)
     for (component, aspect), ts in reported.items():
         was, now = old.components.get(component), new.components.get(component)
-        # What was reported holds, also where the edit makes another state the normal one.
+        # A reported state still holds if the edit makes another state the normal one.
         if aspect == STATE and was and now and was != now and (state := old.state(component)) in now.states:
             new.apply(Event(component, state, ts=ts))
             gone.discard(component)
@@ -29,7 +29,10 @@ def carry_over(old: Engine, new: Engine, reported: Mapping[Key, int]) -> list[st
 
 
 def _still_fits(old: Engine, new: Engine, component: str, aspect: str, value: Any) -> bool:
-    """Facts of the system as a whole are not carried over: the engine sets them again as time passes."""
+    """Return whether a fact fits the new model.
+
+    Facts of the system as a whole never do, because the engine sets them again as time passes.
+    """
     was, now = old.components.get(component), new.components.get(component)
     if was is None or now is None or was.noun != now.noun:
         return False

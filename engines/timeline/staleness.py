@@ -14,12 +14,12 @@ LastSeen = list[tuple[str, int | None]]
 
 
 class StaleLimits(NamedTuple):
-    """How long a component may be silent, in nanoseconds. 0 is for ever."""
+    """How long a component may go without reporting, in nanoseconds. 0 means no limit."""
 
     usual: int = 0
-    """For any component that has reported at least once."""
+    """The limit for any component that has reported at least once."""
     own: Mapping[str, int] = {}
-    """These are expected to report, so their time runs even if they never have."""
+    """The limits of named components. Their time runs even if they have never reported."""
 
     def of(self, component: str) -> int:
         return self.own.get(component, self.usual)
@@ -35,7 +35,7 @@ class Staleness:
         self.limits = limits
         self.is_enabled = bool(limits.usual or any(limits.own.values()))
         self.last_seen: dict[str, int] = {}
-        """It holds only the components whose time is running."""
+        """The last report of each component whose time is running."""
         # A component is queued once, no later than its deadline, so a report costs no push.
         self._queue: list[tuple[int, str]] = []
         self._queued: dict[str, int] = {}
@@ -43,6 +43,7 @@ class Staleness:
             self._set(component, instant)
 
     def see(self, component: str, instant: int, undo: LastSeen) -> None:
+        """Record a report at `instant`, and append the earlier time to `undo`."""
         if self.limits.of(component):
             undo.append((component, self.last_seen.get(component)))
             self._set(component, instant)
@@ -63,6 +64,7 @@ class Staleness:
         return None
 
     def expire(self, instant: int, undo: LastSeen) -> Iterator[str]:
+        """Yield the components whose deadline is at or before `instant`, and stop their time."""
         while (deadline := self.next_deadline()) is not None and deadline <= instant:
             component = self._queue[0][1]
             undo.append((component, self.last_seen.pop(component)))

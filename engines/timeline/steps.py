@@ -1,4 +1,4 @@
-"""What a timeline is made of, and what it gives out."""
+"""The data types of a timeline: its steps, results, updates and snapshots."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from engines.timeline.staleness import LastSeen, StaleLimits
 from twin_models.events import Event
 from twin_models.times import END, HOUR
 
-# Why a component is stale, where it is not for a report of bad quality.
+# The causes of staleness other than a report of bad quality.
 SILENT, SET_ASIDE = "silent", "set aside"
 
 
@@ -20,11 +20,11 @@ class Accumulators(NamedTuple):
     stamp: int = -1
     sums: Mapping[str, float] = {}
     rates: Mapping[str, float] = {}
-    """The change in an hour of the sums, and of other metrics that run with time, where it is not 0."""
+    """The hourly rates of the sums and of other metrics that run with time, where they are not 0."""
     events: int = 0
     ens_at_event: float = 0.0
     edition: int = 0
-    """How often the model had been edited."""
+    """The number of times that the model had been edited."""
 
 
 UNTOUCHED = Accumulators()
@@ -32,7 +32,7 @@ UNTOUCHED = Accumulators()
 
 @dataclass(slots=True)
 class Step:
-    """The events of one message and instant; with none, time passed or the set-up changed."""
+    """The events of one message and instant. A step with no events marks time or a change of set-up."""
 
     at: int
     events: list[Event]
@@ -40,7 +40,10 @@ class Step:
     undo: Undo = field(default_factory=list)
     last_seen: LastSeen = field(default_factory=list)
     is_set_up: bool = False
-    """It marks a change of set-up: taken back, it is played again though it has no events."""
+    """Whether it marks a change of set-up.
+
+    Such a step is replayed after a rewind, though it has no events.
+    """
     refreshed: Sequence[str] = ()
     """Silent components that new limits no longer count as stale."""
 
@@ -49,9 +52,9 @@ class Result(NamedTuple):
     """A twin's metrics after one step: a row of its history."""
 
     stamp: int
-    """Event time, moved on by a nanosecond for each earlier result of the same instant."""
+    """The event time, plus a nanosecond for each earlier result of the same instant."""
     rates: Mapping[str, float]
-    """How fast metrics run on with time alone, in their unit an hour."""
+    """The hourly rates of the metrics that change with time alone."""
     metrics: dict[str, float]
     points: Points
     """The points that changed in this step."""
@@ -79,15 +82,15 @@ class Update:
     kept: int = END
     results: list[Result] = field(default_factory=list)
     changes: list[Change] = field(default_factory=list)
-    """One for each new step with events."""
+    """One change for each new step that has events."""
     tick: int = 0
-    """The instant up to which the clock was let run, if it was."""
+    """The instant up to which the clock was run, or 0 if it was not."""
     causes: dict[int, list[Event]] = field(default_factory=dict)
     """The events of each new step, by its stamp."""
 
 
 class TimelineState(NamedTuple):
-    """All that a timeline needs to go on where it was: the content of a snapshot."""
+    """The content of a snapshot: all that a timeline needs to resume."""
 
     facts: Undo
     accumulators: Accumulators
@@ -107,4 +110,4 @@ class TimelineState(NamedTuple):
     newest_reports: list[tuple[Key, int]]
     """The time of the newest report of each component and aspect."""
     steps: list[Step]
-    """The open steps. One that has been played is never changed, so they are shared and not copied."""
+    """The open steps. A step never changes once played, so they are shared and not copied."""

@@ -27,11 +27,11 @@ from engines.timeline.steps import (
 from twin_models.events import Event
 from twin_models.times import END, HOUR
 
-# Bounds the memory of a twin whose window of time holds more events than this.
+# This bounds the memory of a twin whose lateness window holds more events.
 MAX_OPEN_EVENTS = 50_000
 
 Written = Callable[[int], dict[int, list[str]]]
-"""The points that stored history holds at each stamp after the given one."""
+"""A function that returns the points which stored history holds at each stamp after the given one."""
 
 
 class Entry(Protocol):
@@ -60,15 +60,15 @@ class Timeline:
         self.late = 0
         self.newest: int | None = None
         self.watermark = 0
-        """History up to here is closed."""
+        """The event time up to which history is final."""
         self.lateness = lateness
         self._until = until
         self._written_after: Written | None = None
         self.ticked = 0
         self.gone: list[str] = []
-        """Components that the last edit of the model removed, or whose reports no longer fit."""
+        """The components that the last edit of the model removed, or whose reports no longer fit."""
         self.rebuild: Callable[[], Engine] | None = None
-        """Gives the engine in its normal state. With it, an event that the engine fails on is set aside."""
+        """A factory for the engine in its normal state. If set, an event that raises is set aside."""
         self.has_set_aside = False
         self._edition = 0
         self._staleness = Staleness(NO_LIMITS, {})
@@ -83,7 +83,7 @@ class Timeline:
         return self._result({})
 
     def keep_history(self, written_after: Written) -> None:
-        """Gather updates from now on. Until then, the timeline is spared the metrics of the points."""
+        """Collect updates from now on. Until this is called, the metrics of points are not computed."""
         self._written_after, self._update = written_after, Update()
         self.engine.changed_points()
 
@@ -110,7 +110,7 @@ class Timeline:
             for step, is_new in sorted(marked, key=lambda pair: pair[0].at):
                 self._advance(step.at - 1)
                 self._play(step, is_new=is_new)
-            # While an old history is being fed, going on to the wall clock after each part would be wasted.
+            # While old history is being fed, advancing to the wall clock after each part would be wasted.
             if self.ticked - self.lateness <= (self.newest or 0):
                 self._advance(self.ticked)
         self._forget_closed_steps()
@@ -157,7 +157,7 @@ class Timeline:
         self._forget_closed_steps()
 
     def change_engine(self, engine: Engine, instant: int) -> None:
-        """Go on with an edited model: from `instant`, or from the next event if that is older."""
+        """Continue with the engine of an edited model, from `instant` or from the next event if older."""
         self._advance(min(instant, self._until))
         self.gone = carry_over(self.engine, engine, self._newest_of)
         gone = set(self.gone)
@@ -175,7 +175,7 @@ class Timeline:
             self._steps.popleft()
 
     def _place(self, event: Event) -> int | None:
-        """The instant at which an event takes effect; None if closed history holds a newer report."""
+        """Return the instant at which an event takes effect, or None if closed history has a newer report."""
         name, ts = event.component, event.ts
         key = (name, (event.quantity or STATE) if event.good else STALE)
         superseded = self._newest_of.get(key, -1) > ts
@@ -198,7 +198,7 @@ class Timeline:
         return None if superseded and is_late else at
 
     def _rewind(self, instant: int) -> list[Step]:
-        """Takes back the steps after `instant`, and returns those that must be played again."""
+        """Undo the steps after `instant`, and return those that must be played again."""
         taken_back = []
         while self._steps and self._steps[-1].at > instant:
             step = self._steps.pop()
@@ -267,7 +267,7 @@ class Timeline:
     def _apply(
         self, step: Step, silent: Sequence[str], count: int | None = None, set_aside: Container[int] = ()
     ) -> None:
-        """With `count`, only that many of the step's events."""
+        """Apply a step to the engine. With `count`, apply only that many of its events."""
         engine = self.engine
         step.undo = engine.advance(step.at)
         for number, event in enumerate(step.events[:count]):
@@ -284,12 +284,12 @@ class Timeline:
         self.assessment = engine.assess()
 
     def _apply_what_it_can(self, step: Step, silent: Sequence[str], rebuild: Callable[[], Engine]) -> None:
-        """An event on which the engine raises is set aside, and its component shown as stale."""
+        """Apply a step without the events on which the engine raises, and mark their components stale."""
         facts = self.engine.facts | dict(reversed(step.undo + self.engine.last_undo))
         set_aside: set[int] = set()
 
         def attempt(count: int) -> None:
-            self.engine = rebuild()  # one that has raised may have stopped halfway
+            self.engine = rebuild()  # an engine that has raised may have stopped halfway
             self.engine.restore(facts.items())
             self._apply(step, silent, count, set_aside)
 
@@ -354,7 +354,7 @@ class Timeline:
         )
 
     def restore(self, state: TimelineState) -> None:
-        """Go on from a snapshot. The engine must be in its normal state."""
+        """Resume from a snapshot. The engine must be in its normal state."""
         self.engine.restore(state.facts)
         self.assessment, self.accumulators = self.engine.assess(), state.accumulators
         self.seq, self.late, self.newest = state.seq, state.late, state.newest

@@ -1,4 +1,4 @@
-"""A collapse result as an assessment: its metrics, their bounds, and what a reader must know."""
+"""The assessment of a truss: metrics, bounds and notes, made from a collapse result."""
 
 from typing import Any
 
@@ -12,8 +12,8 @@ from engines.truss.frame import Truss
 from engines.truss.mechanisms import YIELDS_ABOVE
 from engines.truss.paths import Paths
 
-MECHANISMS_TOLD = 10
-MAX_PATHS_TOLD = 2000
+MECHANISMS_LISTED = 10
+MAX_PATHS_LISTED = 2000
 ROUGH_ABOVE = 0.25
 
 NO_BUCKLING = (
@@ -27,20 +27,21 @@ PATHS = (
 
 
 def collapse_assessment(result: Collapse) -> Assessment:
-    chance, least, most = result.estimate, result.least, result.most
+    """Return the assessment of a collapse result, with bounds and notes if it was sampled."""
+    chance, lower, upper = result.estimate, result.least, result.most
     assessment = Assessment(
         {
             "beta": chance.beta,
             "failure_probability": chance.failing,
             "reliability": chance.standing,
-            "failure_probability_margin": max(most.failing - chance.failing, chance.failing - least.failing),
+            "failure_probability_margin": max(upper.failing - chance.failing, chance.failing - lower.failing),
         }
     )
     if result.samples:
         assessment.bounds = {
-            "beta": (most.beta, least.beta),
-            "failure_probability": (least.failing, most.failing),
-            "reliability": (most.standing, least.standing),
+            "beta": (upper.beta, lower.beta),
+            "failure_probability": (lower.failing, upper.failing),
+            "reliability": (upper.standing, lower.standing),
         }
         assessment.details["samples"] = result.samples
         assessment.notes.append(
@@ -57,12 +58,13 @@ def collapse_assessment(result: Collapse) -> Assessment:
 
 
 def mechanism_details(truss: Truss, result: Collapse) -> dict[str, Any]:
+    """Return the likeliest mechanisms and the statistics of their search, as JSON."""
     if result.found is None or not len(result.found.rows):
         return {}
-    betas = result.found.design.beta[:MECHANISMS_TOLD]
-    elongations = result.found.among.elongations(result.found.rows[:MECHANISMS_TOLD])
+    betas = result.found.design.beta[:MECHANISMS_LISTED]
+    elongations = result.found.among.elongations(result.found.rows[:MECHANISMS_LISTED])
     elongations[np.abs(elongations) <= YIELDS_ABOVE] = 0
-    told = [
+    listed = [
         {"beta": beta, "probability": chance, "members": truss.signed_names(signs)}
         for beta, chance, signs in zip(
             betas.tolist(), special.ndtr(-betas).tolist(), elongations.tolist(), strict=True
@@ -72,10 +74,11 @@ def mechanism_details(truss: Truss, result: Collapse) -> dict[str, Any]:
     search: dict[str, Any] = {"mechanisms": len(result.found.among), "complete": result.complete}
     if audit:
         search |= {"audited": audit.samples, "missed": audit.collapsed, "missed_share": audit.missed_share}
-    return {"dominant_mechanism": told[0], "mechanisms": told, "search": search}
+    return {"dominant_mechanism": listed[0], "mechanisms": listed, "search": search}
 
 
 def add_paths(assessment: Assessment, truss: Truss, paths: Paths, signs: str, eta: float) -> None:
+    """Add the metrics, details and notes of a failure-path search to `assessment`."""
     names = [name + sign for sign in "+-" for name in truss.member_ids]
     assessment.metrics |= {"path_upper": paths.upper, "path_lower": paths.lower}
     assessment.notes.append(PATHS)
@@ -91,7 +94,7 @@ def add_paths(assessment: Assessment, truss: Truss, paths: Paths, signs: str, et
             "members": [names[s] for s in path.sides],
             "last_member_beta": path.beta,
         }
-        for path in paths.found[:MAX_PATHS_TOLD]
+        for path in paths.found[:MAX_PATHS_LISTED]
     ]
-    if len(paths.found) > MAX_PATHS_TOLD:
-        assessment.notes.append(f"Only the likeliest {MAX_PATHS_TOLD:,} paths are listed.")
+    if len(paths.found) > MAX_PATHS_LISTED:
+        assessment.notes.append(f"Only the likeliest {MAX_PATHS_LISTED:,} paths are listed.")

@@ -10,12 +10,12 @@ from engines.jit import Array, kernel
 
 LOG_ROOT_TAU = 0.5 * math.log(math.tau)
 NORMAL, LOGNORMAL, GUMBEL = range(3)
-# Past this score a normal tail nears the least float, and is known by its logarithm only.
+# Past this score a normal tail nears the smallest float, so only its logarithm is computed.
 FAR = 30.0
 
 
 class Distributions(NamedTuple):
-    """An entry for each score."""
+    """The distributions of all yield stresses and loads, as arrays with an entry for each score."""
 
     shape: Array
     place: Array
@@ -30,14 +30,14 @@ class Distributions(NamedTuple):
         return cls(shape, shape.choose(places), shape.choose((deviation, of_log, of_gumbel)))
 
     def at(self, scores: Array) -> tuple[Array, Array]:
-        """For each row of scores, the amounts and their derivatives."""
+        """Return the amounts and their derivatives for each row of scores."""
         amounts, slopes = np.empty((2, *scores.shape))
         _amounts(*self, np.ascontiguousarray(scores, float), amounts, slopes)
         return amounts, slopes
 
 
 def buckled(stress: Array, euler: Array) -> tuple[Array, Array]:
-    """Johnson's parabola, then Euler's stress; and its derivative by the yield stress."""
+    """Return the buckling stress, by Johnson's parabola or Euler's formula, and its slope by yield stress."""
     capped = np.minimum(stress, 2 * euler)
     loss = np.maximum(capped, 0.0) / (2 * euler)
     return capped * (1 - loss / 2), 1 - loss
@@ -45,7 +45,7 @@ def buckled(stress: Array, euler: Array) -> tuple[Array, Array]:
 
 @kernel
 def amount(shape: int, place: float, scale: float, score: float) -> tuple[float, float]:
-    """With its derivative by the score."""
+    """Return a distribution's value at a standard normal score, and its derivative by the score."""
     if shape == NORMAL:
         return place + scale * score, scale
     if shape == LOGNORMAL:
@@ -61,7 +61,7 @@ def amount(shape: int, place: float, scale: float, score: float) -> tuple[float,
 
 @kernel
 def _log_tail(score: float) -> float:
-    """Of the chance that a standard normal is above `score`. SciPy's cannot be called from a kernel."""
+    """Return the log probability that a standard normal exceeds `score`. Kernels cannot call SciPy's."""
     if score <= FAR:
         return math.log(math.erfc(score / math.sqrt(2)) / 2)
     small = 1 / score**2

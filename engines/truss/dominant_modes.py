@@ -1,4 +1,4 @@
-"""Which of the stored mechanisms matter in one state."""
+"""The dominant modes of failure: the stored mechanisms that matter in one state."""
 
 import functools
 from dataclasses import dataclass
@@ -13,25 +13,25 @@ from engines.truss.variables import Variables
 
 ALWAYS_SCORED = 24
 NEGLIGIBLE_SHARE = 3e-3
-"""What is left unsampled may add up to this share of the likeliest mechanism. It counts as error."""
+"""The unsampled mechanisms may add up to this share of the likeliest one. They count as error."""
 MAX_NUMBERS = 6_000_000
-"""In the design points of the leading mechanisms."""
+"""The limit on the numbers in the design points of the dominant modes."""
 NUMBERS_AT_ONCE = 500_000
 COMPARED = 16
 REACHES = 4
 CERTAIN_BETA = 37.0
-"""Beyond it, a probability is too small for a float."""
+"""Beyond this index, a probability is too small for a float."""
 
 
 @dataclass(frozen=True)
 class DominantModes:
-    """Rows of `among`, likeliest first."""
+    """The mechanisms that matter, as `rows` of `among` with their design points, likeliest first."""
 
     among: Mechanisms
     rows: Array
     design: DesignPoints
     left_out: float
-    """No less than the probability that the others add."""
+    """An upper bound on the probability that the other mechanisms add."""
 
     @property
     def beta(self) -> float:
@@ -49,7 +49,10 @@ class DominantModes:
 
 
 def dominant(mechanisms: Mechanisms, variables: Variables, beside: float = np.inf) -> DominantModes:
-    """`beside` is the index of a mechanism known elsewhere, against which these may be negligible."""
+    """Return the dominant modes among `mechanisms`.
+
+    `beside` is the index of a mechanism known elsewhere, against which these may be negligible.
+    """
 
     def scored(rows: Array, left_out: float = 0) -> DominantModes:
         return _trimmed(mechanisms, rows, design_points(mechanisms.dense(rows), variables), left_out)
@@ -67,7 +70,7 @@ def dominant(mechanisms: Mechanisms, variables: Variables, beside: float = np.in
     near = near if len(near) >= ALWAYS_SCORED else _lowest(least)
     near = near[np.argsort(least[near])]
     chances = special.ndtr(-np.minimum(least[near], reach))
-    # Past even odds the samples go to the linear programme, and only the worst few are of interest.
+    # Past even odds limit analysis decides the samples, and only the worst few mechanisms are of interest.
     needed = 4 * ALWAYS_SCORED if best <= 0 else max(ALWAYS_SCORED, _needed(chances, special.ndtr(-best)))
     rows, at_once = (
         near[: min(needed, 4 * MAX_NUMBERS // variables.dimensions)],
@@ -79,8 +82,11 @@ def dominant(mechanisms: Mechanisms, variables: Variables, beside: float = np.in
 
 
 def distinct(found: DominantModes) -> DominantModes:
-    """Without those that hardly ever fail unless a likelier one does, which would only draw samples away.
-    For linear margins, whose chance of failing alone has a simple upper bound."""
+    """Return the modes without those that hardly ever fail unless a likelier one does.
+
+    Those would only draw samples away. It needs linear margins, for which the probability of failing alone
+    has a simple upper bound.
+    """
     beta, alpha = found.design.beta, found.design.alpha
     correlation = np.minimum(np.triu(alpha[:COMPARED] @ alpha.T, 1), 1 - 1e-12)
     holding = (beta[:COMPARED, None] - correlation * beta) / np.sqrt(1 + 1e-12 - correlation**2)
@@ -91,12 +97,12 @@ def distinct(found: DominantModes) -> DominantModes:
     return DominantModes(found.among, found.rows[kept], found.design.take(kept), left_out)
 
 
-def _lowest(metrics: Array) -> Array:
-    return np.argpartition(metrics, min(ALWAYS_SCORED, len(metrics) - 1))[:ALWAYS_SCORED]
+def _lowest(values: Array) -> Array:
+    return np.argpartition(values, min(ALWAYS_SCORED, len(values) - 1))[:ALWAYS_SCORED]
 
 
 def _needed(chances: Array, likeliest: float) -> int:
-    """How many of these falling probabilities to keep."""
+    """Return how many of these probabilities, which are in falling order, to keep."""
     return int(np.count_nonzero(np.cumsum(chances[::-1]) > NEGLIGIBLE_SHARE * likeliest))
 
 

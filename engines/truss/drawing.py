@@ -1,4 +1,4 @@
-"""A truss as a diagram. One in space is projected, with z upwards."""
+"""A truss as a diagram. A space truss is projected onto a plane, with z upwards."""
 
 import itertools
 import math
@@ -13,12 +13,12 @@ from engines.truss.frame import Truss
 AZIMUTHS = range(12, 180, 7)
 ELEVATIONS = (15, 25)
 FLAT_ELEVATIONS = (45, 55)
-"""For a roof, which from the side is a thicket."""
+"""The elevations for a flat structure such as a roof, whose members overlap when seen from the side."""
 MAX_MARKS_COMPARED = 400
 
 
 def projected(truss: Truss) -> Array:
-    """The nodes in the view that best keeps nodes and the middles of members apart."""
+    """Return the nodes' positions in the view that best separates nodes and the middles of members."""
     places = truss.places
     if places.shape[1] == 2:
         return places

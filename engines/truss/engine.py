@@ -1,4 +1,4 @@
-"""How likely a truss is to collapse, with the members, areas and loads that it has now."""
+"""The engine of the `truss` kind: the probability of collapse with the present members, areas and loads."""
 
 import dataclasses
 import functools
@@ -29,18 +29,22 @@ MEMBER = Component("member", ("up", "down"), {AREA: (0, LARGEST)})
 FORCE = Component("load", quantities={LOAD: (0, LARGEST)})
 NOT_CARRYING = {"carrying": 0.0}
 GONE_BELOW = 1e-6
-"""Of its modelled area: a member with less counts as absent."""
+"""A member with less than this share of its modelled area counts as absent."""
 THICKER_ABOVE = 1.1
 USUAL_ETA, MAX_ETA = 2.0, 12.0
 USUAL_SAMPLES, MAX_SAMPLES = 200_000, 100_000_000
-# A ranking tries the loss of every member, and a small truss then finds each catalogue again.
+# A ranking tries the loss of every member, so a small truss caches a catalogue for each.
 CATALOGUES_KEPT = 32
 LARGE_CATALOGUES_KEPT = 4
 SMALL_UP_TO = 31
 
 
 class TrussEngine(Engine, can.ChecksNeeds, can.RanksContingencies):
-    """A truss with its present members, areas and loads, and the probability that it collapses."""
+    """A truss with its present members, areas and loads, and the probability that it collapses.
+
+    It takes a model and a method. The options `signs` and `eta` go with "paths", and `samples` goes with
+    "monte-carlo". Raises InputError for an option that is out of range or does not fit the method.
+    """
 
     metrics = METRICS
     point_metrics = POINT_METRICS
@@ -82,19 +86,19 @@ class TrussEngine(Engine, can.ChecksNeeds, can.RanksContingencies):
         self._present()
 
     def points(self, ids: Iterable[str] | None = None) -> Points:
-        """A member that carries nothing has no point, but says so when it is asked for by name."""
+        """Return the members' metrics. One that carries nothing is left out, unless `ids` names it."""
         if self._points is None:
             self._points = self._member_metrics()
         found = self._points
         return {name: dict(found.get(name, NOT_CARRYING)) for name in (found if ids is None else ids)}
 
     def changed_points(self) -> Points:
-        """Also those that are gone: a sink would else show their last metrics for ever."""
+        """Return the changed members, including lost ones, whose last metrics a sink would otherwise keep."""
         given, self._points_given = self._points_given, self.points(self._members)
         return {name: metrics for name, metrics in self._points_given.items() if given.get(name) != metrics}
 
     def likelihoods(self) -> dict[str, float]:
-        """Members are lost to impact, fatigue and bad joints, of which a model says nothing."""
+        """Return 1 for every member, as a model says nothing of impact, fatigue or bad joints."""
         return dict.fromkeys(self._members, 1.0)
 
     def rank_contingencies(self, limit: int) -> dict[str, can.ContingencyRisk] | None:
@@ -105,7 +109,10 @@ class TrussEngine(Engine, can.ChecksNeeds, can.RanksContingencies):
         return {self.truss.member_ids[member]: {} for member in worst_losses(frame, variables, stored, limit)}
 
     def unmet_needs(self, needs: Sequence[str]) -> list[str]:
-        """A member meets a need while it carries, and the whole while it is likelier to stand than not."""
+        """Return the needs whose member carries nothing.
+
+        The whole fails a need from even odds of collapse.
+        """
         points = self.points(filter(None, needs))
         return [
             name
@@ -140,7 +147,7 @@ class TrussEngine(Engine, can.ChecksNeeds, can.RanksContingencies):
         return self._state
 
     def _catalogue(self, frame: Frame) -> Catalogue:
-        """The one in use is held here too, so that a ranking on a fork cannot push it out."""
+        """Return the frame's catalogue. It is also held here, so a ranking on a fork cannot evict it."""
         if self._in_use is None or not np.array_equal(self._in_use.frame.present, frame.present):
             self._in_use = self._catalogue_of(frame.present.tobytes())
         return self._in_use

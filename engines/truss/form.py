@@ -1,4 +1,7 @@
-"""The first-order reliability method of Rackwitz and Fiessler, for many margins at once."""
+"""The first-order reliability method (FORM) of Rackwitz and Fiessler, for many margins at once.
+
+A *margin* is a limit-state function: it is negative where a member or a mechanism fails.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -13,7 +16,7 @@ from engines.truss.variables import FARTHEST_SCORE, Variables
 MAX_BETA = 40.0
 MAX_STEPS = 80
 SETTLED = 1e-3
-"""Of the design point. The index is then off by about its square."""
+"""The step at which a design point counts as converged. The index is then off by about its square."""
 SLOWEST_PACE = 1e-3
 ON_SURFACE = 0.1
 OTHER_START = 5.0
@@ -24,14 +27,14 @@ _buckled: Any = kernel(buckled)
 
 
 class DesignPoints(NamedTuple):
-    """Margin j fails about where alpha[j] . point > beta[j]."""
+    """The FORM results of some margins. Margin j fails about where alpha[j] . point > beta[j]."""
 
     beta: Array
     alpha: Array
     steepness: Array
-    """The length of the margin's gradient there."""
+    """The length of each margin's gradient at its design point."""
     rival: Array
-    """Another likely way for the margin to fail, or the design point again. Empty for linear margins."""
+    """A second likely failure point of each margin, or the design point again. Empty for linear margins."""
 
     @property
     def points(self) -> Array:
@@ -43,8 +46,11 @@ class DesignPoints(NamedTuple):
 
 
 def design_points(margins: Array, variables: Variables) -> DesignPoints:
-    """`margins` has a row of weights for each. A curved margin is also tried from other starts, because
-    the iteration finds only the design point nearest to where it began."""
+    """Return the design point of each margin, which is a row of weights in `margins`.
+
+    A curved margin is also tried from other starts, because the iteration finds only the design point nearest
+    to where it began.
+    """
     best = iterate(margins, variables)
     if variables.linear:
         return best
@@ -63,7 +69,7 @@ def design_points(margins: Array, variables: Variables) -> DesignPoints:
 
 
 def iterate(margins: Array, variables: Variables, start: Array | None = None) -> DesignPoints:
-    """From the origin, or from a row of `start` for each margin."""
+    """Run the FORM iteration for each margin, from the origin or from its row of `start`."""
     count, dimensions = len(margins), variables.dimensions
     points = np.zeros((count, dimensions)) if start is None or variables.linear else start.copy()
     found = DesignPoints(np.empty(count), np.empty_like(points), np.empty(count), np.empty((count, 0)))
@@ -77,7 +83,7 @@ def iterate(margins: Array, variables: Variables, start: Array | None = None) ->
 
 
 class _Space(NamedTuple):
-    """`Variables` as a kernel can take them."""
+    """`Variables` in the form that a kernel can take."""
 
     shape: Array
     place: Array
@@ -88,8 +94,8 @@ class _Space(NamedTuple):
     load_correlation: float
 
 
-# Some margins take twenty times the steps of others, and each has few members, so arrays would do
-# mostly idle work here.
+# This is a kernel because some margins take twenty times the steps of others and each has few members, so
+# array operations would do mostly idle work.
 @kernel
 def _iterate(
     space: _Space,
@@ -128,7 +134,7 @@ def _iterate(
                 break
             for axis in range(len(point)):
                 point[axis] += pace * last[axis]
-        # One that did not come to rest on its surface takes the nearest point seen beyond it, if any.
+        # A margin that did not converge on its surface takes the nearest point seen beyond it, if any.
         if not linear and (sense * beta < -SETTLED or abs(value) > ON_SURFACE * steepness):
             beta = sense * crossed
             if crossed < MAX_BETA:
@@ -139,7 +145,7 @@ def _iterate(
 
 @kernel
 def _linearised(space: _Space, margin: Array, point: Array, alpha: Array) -> tuple[float, float, float]:
-    """The index and steepness of the tangent plane, and the margin at the point. It sets `alpha`."""
+    """Return the tangent plane's index and steepness, and the margin at `point`. Set `alpha` in place."""
     members, scores, value = len(space.areas), len(space.shape), 0.0
     for axis in range(len(alpha)):
         alpha[axis] = 0
@@ -164,7 +170,7 @@ def _linearised(space: _Space, margin: Array, point: Array, alpha: Array) -> tup
                 alpha[shared] -= common * slope
     at_origin, steepness = value + _dot(alpha, point), math.sqrt(_dot(alpha, alpha))
     if steepness < 1e-100:
-        # A margin that nothing moves holds or fails for certain. Any direction will do for it.
+        # A constant margin holds or fails for certain, so any direction will do.
         alpha[-1] = -1
         return -MAX_BETA if at_origin < 0 else MAX_BETA, 0.0, value
     for axis in range(len(alpha)):
@@ -183,7 +189,7 @@ def _dot(one: Array, other: Array) -> float:
 def _other_starts(margins: Array, variables: Variables, first: DesignPoints) -> list[tuple[Array, Array]]:
     members, directions = variables.members, []
     if variables.euler is not None:
-        # A slender member does not feel its yield stress until that has fallen far.
+        # A slender member's capacity does not depend on its yield stress until that has fallen far.
         weak = np.zeros((len(margins), variables.scores))
         weak[:, :members] = -variables.by_score(margins)[:, :members] * variables.areas
         directions.append(weak)
@@ -209,7 +215,7 @@ def _other_starts(margins: Array, variables: Variables, first: DesignPoints) -> 
 
 
 def member_margins(unit_forces: Array) -> Array:
-    """Capacity less force: a row for each member in tension, then one for each in compression."""
+    """Return the margins of capacity less force: a row for each member in tension, then in compression."""
     members, loads = unit_forces.shape
     margins = np.eye(2 * members, 2 * members + loads)
     margins[:members, 2 * members :], margins[members:, 2 * members :] = -unit_forces, unit_forces
@@ -217,11 +223,12 @@ def member_margins(unit_forces: Array) -> Array:
 
 
 def beta_of(probability: float) -> float:
+    """Return the reliability index of a failure probability, limited to ±MAX_BETA."""
     return min(max(-float(special.ndtri(probability)), -MAX_BETA), MAX_BETA)
 
 
 def joint_probability(first: float, others: Array, correlations: Array) -> Array:
-    """That a margin of index `first` fails together with each of `others`."""
+    """Return the probability that a margin of index `first` fails together with each of `others`."""
     half = np.arcsin(np.clip(correlations, -1, 1))[:, None] / 2
     angles, second = half * (_NODES + 1), others[:, None]
     exponent = (first**2 + second**2 - 2 * first * second * np.sin(angles)) / (2 * np.cos(angles) ** 2)

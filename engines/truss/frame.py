@@ -1,4 +1,7 @@
-"""A truss as arrays, and its member forces by the algebraic force method. Units are cm and kN."""
+"""A truss as arrays, and its member forces by the algebraic force method. Units are cm and kN.
+
+The thesis on the optimisation of space trusses uses the same method.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from twin_models.errors import InputError
 from twin_models.truss import TrussModel
 
 KN_PER_CM2 = 0.1
-"""In one MPa."""
+"""One MPa in kN/cm²."""
 MAX_REDUNDANCY = 300
 # Direction cosines are of order 1, and coordinates are seldom given to more than nine digits.
 SINGULAR_BELOW = 1e-8
@@ -15,7 +18,7 @@ UNBALANCED_ABOVE = 1e-6
 
 
 class Truss:
-    """What no report changes."""
+    """The fixed data of a truss as arrays: geometry, material, load patterns and modelled areas."""
 
     def __init__(self, model: TrussModel) -> None:
         self.model = model
@@ -35,7 +38,7 @@ class Truss:
         for side, sign in enumerate((-1, 1)):
             cosines[self.ends[:, side], :, np.arange(len(spans))] = sign * spans / self.lengths[:, None]
         self.pushes = np.zeros((*free.shape, len(model.loads)))
-        """Node, axis, load: the force of one unit of the load."""
+        """The force of one unit of each load, indexed by node, axis and load."""
         column = {load.id: index for index, load in enumerate(model.loads)}
         for force in model.forces:
             self.pushes[number[force.node], :, column[force.load]] += [getattr(force, f"f{a}") for a in axes]
@@ -43,13 +46,16 @@ class Truss:
         self.equilibrium, self.patterns = cosines[free], self.pushes[free]
 
     def signed_names(self, signs: list[float]) -> list[str]:
-        """Such as m4+ for a member in tension, m4- for one in compression."""
+        """Return the names of members with a nonzero sign: m4+ in tension, m4- in compression."""
         return [name + "-+"[sign > 0] for name, sign in zip(self.member_ids, signs, strict=True) if sign]
 
 
 class Frame:
-    """The statics of the members that are present. It depends on geometry alone.
-    Arrays have a row for every member of the truss, which is zero for an absent one."""
+    """The statics of the members that are present, which depend on geometry alone.
+
+    Arrays have a row for every member of the truss, which is zero for an absent one. Raises InputError if
+    more than MAX_REDUNDANCY members are redundant.
+    """
 
     def __init__(self, truss: Truss, present: Array) -> None:
         self.truss, self.present = truss, present
@@ -83,12 +89,12 @@ class Elastic:
         # A design may give a member of the frame no area: it then draws next to no force.
         self.flexibility = truss.lengths / (truss.modulus * np.maximum(areas, 1e-9 * areas.max(initial=1e-6)))
         root = np.sqrt(self.flexibility)[:, None]
-        # By QR, which keeps its digits where flexibilities differ by many orders.
+        # QR keeps its accuracy where flexibilities differ by many orders of magnitude.
         self._basis = np.linalg.qr(root * stresses)[0] / root
         self.unit_forces = frame.balancing - self._basis @ (self._basis.T @ (root**2 * frame.balancing))
         """Member forces under one unit of each load, tension positive."""
 
     def restraint(self) -> Array:
-        """The forces that a unit shortening of each member locks in."""
+        """Return the forces that a unit shortening of each member locks in."""
         locked: Array = self._basis @ self._basis.T
         return locked

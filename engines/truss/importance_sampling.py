@@ -1,4 +1,4 @@
-"""Seeded points beyond design points, with the weights that make them count as plain samples."""
+"""Importance sampling: seeded points around and beyond design points, with their likelihood weights."""
 
 import functools
 import math
@@ -14,7 +14,7 @@ from engines.truss.variables import Variables
 BATCH = 1024
 MAX_DIMENSIONS_KEPT = 200
 BEYOND, AROUND, RIVAL, ONE_LOAD = range(4)
-# Of every eight points for a curved margin.
+# The components of the mixture for a curved margin, as shares of every eight points.
 WAYS = (BEYOND, BEYOND, BEYOND, BEYOND, AROUND, AROUND, AROUND, RIVAL)
 WAYS_WITH_LONG_TAILS = (BEYOND, BEYOND, BEYOND, AROUND, AROUND, RIVAL, ONE_LOAD, ONE_LOAD)
 WIDEST = 2.2
@@ -22,16 +22,18 @@ COMPANION_SCORE = 1.0
 
 
 class Draws(NamedTuple):
+    """The random numbers of one batch of samples."""
+
     normals: Array
     choices: Array
-    """One in each of BATCH equal parts of 0 to 1, rising: in that order they are looked up far sooner."""
+    """One number in each of BATCH equal parts of 0 to 1. They rise, which makes looking them up faster."""
     shuffle: Array
     """Which of the choices goes with each row of `normals`."""
     log_depth: Array
 
 
 def draws(stream: int, batch: int, dimensions: int) -> Draws:
-    """The same in every state, so that one state always gives one answer."""
+    """Return a batch's random numbers. They are the same in every state, so a state has one answer."""
     return (_kept_draws if dimensions <= MAX_DIMENSIONS_KEPT else _draws)(stream, batch, dimensions)
 
 
@@ -47,13 +49,13 @@ _kept_draws = functools.lru_cache(maxsize=32)(_draws)
 
 
 class ImportanceSampler:
-    """For linear margins: exactly the normal distribution beyond each plane."""
+    """A sampler for linear margins, which draws exactly from the normal distribution beyond each plane."""
 
     def __init__(self, design: DesignPoints) -> None:
         self._design, self._log_chances = design, special.log_ndtr(-design.beta)
 
     def draw(self, chosen: Array, drawn: Draws) -> tuple[Array, Array]:
-        """A point for each chosen margin, and its weight as a multiple of the first-order probability."""
+        """Return a point for each chosen margin, and its weight relative to the first-order probability."""
         alpha = self._design.alpha.take(chosen, axis=0)
         along = -special.ndtri_exp(self._log_chances[chosen] + drawn.log_depth).astype(alpha.dtype)
         points = (along - np.einsum("ij,ij->i", drawn.normals, alpha))[:, None] * alpha
@@ -62,8 +64,11 @@ class ImportanceSampler:
 
 
 class CurvedImportanceSampler(ImportanceSampler):
-    """A mixture: beyond the tangent plane, round the design point, round its rival, and, since of several
-    loads with long tails any one may be the large one, round the point where each breaks the margin alone."""
+    """A sampler for curved margins, which draws from a mixture.
+
+    Points lie beyond the tangent plane, around the design point, or around its rival. If several loads have
+    long tails, any one may be the large one, so points also lie around where each breaks the margin alone.
+    """
 
     def __init__(self, design: DesignPoints, margins: Array, variables: Variables) -> None:
         super().__init__(design)
@@ -111,7 +116,7 @@ def _half_square(points: Array) -> Array:
 
 
 def _widths(design: DesignPoints, margins: Array, variables: Variables) -> Array:
-    """Where a margin curves round the origin, its failures spread wider than a unit normal."""
+    """Return the sampling widths. They exceed 1 where a margin curves round the origin."""
     scores = variables.scores_at(design.points)
     bend = variables.values(scores + 1) + variables.values(scores - 1) - 2 * variables.values(scores)
     curvature = variables.by_normal(variables.by_score(margins * bend), order=2)
@@ -121,7 +126,7 @@ def _widths(design: DesignPoints, margins: Array, variables: Variables) -> Array
 
 
 def _one_load_large(centres: Array, margins: Array, variables: Variables) -> tuple[Array, Array, Array]:
-    """The design points with no long-tailed load large; how far each must then rise alone; and its odds."""
+    """Return design points with no long-tailed load large, how far each must rise alone, and its odds."""
     normals = variables.members + variables.skewed_loads
     calm = centres.copy()
     calm[:, normals] = np.minimum(calm[:, normals], COMPANION_SCORE)

@@ -1,9 +1,9 @@
-"""Limit analysis: whether given capacities carry given loads, and the mechanism that comes nearest to it.
+"""Limit analysis: whether given capacities carry given loads, and the mechanism nearest to collapse.
 
-The linear programme finds the least multiple of the median capacities that must be added for some
-self-stress to keep every force within its bounds. Its dual, solved here by the simplex method, has one
-row more than the redundancy, and samples change its objective only, so all start from one basis.
-A general solver spends a hundred times as long on setting each of them up.
+The linear programme finds the least multiple of the median capacities that must be added for some self-stress
+to keep every force within its bounds. Its dual, solved here by the simplex method, has one row more than the
+redundancy. Samples change only its objective, so all start from one basis. A general solver spends a hundred
+times as long on setting each of them up.
 """
 
 from typing import NamedTuple
@@ -25,11 +25,15 @@ HEAVIER = (1.5, 2, 3, 5, 30, 1000, 1)
 
 
 class Solved(NamedTuple):
+    """For each sample, whether it collapses, and the member elongations of its critical mechanism."""
+
     collapses: Array
     elongations: Array
 
 
 class LimitAnalysis:
+    """The simplex solver of one frame. Its methods take a row of capacities and loads for each sample."""
+
     def __init__(self, frame: Frame, variables: Variables) -> None:
         self.frame, self._present = frame, np.flatnonzero(frame.present)
         self._sides = np.concatenate([self._present, len(frame.present) + self._present])
@@ -37,7 +41,7 @@ class LimitAnalysis:
         self._unit = float(variables.medians[self._sides].max()) or 1.0
         self._scales = np.maximum(variables.medians[self._sides] / self._unit, LEAST_SCALE)
         self.work = 0
-        """Multiplications so far: a measure of effort that is the same on every machine."""
+        """The multiplications so far, as a measure of effort that is the same on every machine."""
         rank, size = self._stresses.shape
         # The first basis stretches and squeezes one member alike, which is no movement at all.
         apart = linalg.qr(self._stresses, mode="r", pivoting=True)[1][:rank] if rank else np.empty(0, int)
@@ -57,8 +61,11 @@ class LimitAnalysis:
         return collapses
 
     def mechanisms(self, values: Array) -> Mechanisms:
-        """Those nearest to collapse at these values, and under ever heavier loads until it is reached.
-        Far from collapse the answer is only the weakest member, which is no mechanism by itself."""
+        """Return the mechanisms nearest to collapse at these values, and under ever heavier loads.
+
+        The loads are raised because, far from collapse, the answer is only the weakest member, which is no
+        mechanism by itself.
+        """
         found, values = [], values.copy()
         for factor in HEAVIER:
             bases, amounts, excess, _, _ = self._run(values)

@@ -1,5 +1,8 @@
-"""Every elementary mechanism of a small truss: each least set of members whose self-stresses are
-linearly dependent. With the whole list, no reading can bring up a mechanism that is not stored."""
+"""The enumeration of every elementary mechanism of a small truss.
+
+An elementary mechanism is a minimal set of members whose self-stresses are linearly dependent. With the whole
+list, no reading can bring up a mechanism that is not stored.
+"""
 
 import math
 
@@ -12,13 +15,13 @@ from engines.truss.mechanisms import Mechanisms
 MAX_SETS = 6_000_000
 MAX_LISTED = 25_000
 MAX_NUMBERS = 2_000_000
-# Far apart, so that a geometry that is degenerate but for rounding lists a mechanism twice, not never.
+# The two thresholds are far apart, so a nearly degenerate geometry repeats a mechanism and loses none.
 DEPENDENT_BELOW = 1e-8
 TAKES_PART_ABOVE = 1e-11
 
 
 def all_mechanisms(frame: Frame) -> Mechanisms | None:
-    """None where there are too many."""
+    """Return every elementary mechanism in both senses, or None if there are too many."""
     present, rank = np.flatnonzero(frame.present), frame.redundancy
     sharing = int(np.count_nonzero(np.abs(frame.self_stresses).max(axis=1, initial=0) > DEPENDENT_BELOW))
     if sum(math.comb(sharing, size) for size in range(1, rank + 2)) > MAX_SETS:
@@ -32,8 +35,11 @@ def all_mechanisms(frame: Frame) -> Mechanisms | None:
 
 @kernel
 def _list(tables: Array, members: Array, chosen: Array, found: Array) -> int:
-    """Depth first through the independent sets, in rising order, by Gauss-Jordan elimination.
-    At depth d, a later member's row holds its d weights on the chosen ones, then what is left of it."""
+    """Fill `found` with the mechanisms and return their number, or -1 if it is too small.
+
+    It goes depth first through the independent sets, in rising order, by Gauss-Jordan elimination. At depth
+    d, a later member's row holds its d weights on the chosen members, and then its remainder.
+    """
     size, rank = tables.shape[1], tables.shape[2]
     count = depth = 0
     chosen[0] = -1

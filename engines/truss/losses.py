@@ -1,4 +1,4 @@
-"""Which members of a large truss matter most, without a full assessment for the loss of each."""
+"""The screening of a large truss for the members whose loss matters most, without full assessments."""
 
 import numpy as np
 from scipy import special
@@ -16,7 +16,10 @@ FARTHEST = 8.0
 
 
 def worst_losses(frame: Frame, variables: Variables, stored: Mechanisms, limit: int) -> list[int]:
-    """By the likeliest mechanisms that a short search finds once the member has no capacity."""
+    """Return the `limit` members whose loss is most dangerous, worst first.
+
+    Each is judged by the likeliest mechanisms that a short search finds once it has no capacity.
+    """
     limit_analysis, now = LimitAnalysis(frame, variables), dominant(stored, variables)
     known = stored.take(now.rows[:MAX_KNOWN])
     starts = np.vstack([np.zeros(variables.dimensions), now.design.points[:STARTS]])

@@ -1,5 +1,8 @@
-"""Ways to collapse. A mechanism is a set of member elongations that a movement of the nodes can bring
-about; its margin is the plastic work that they absorb less the work that the loads do."""
+"""Collapse mechanisms and their margins.
+
+A mechanism is a set of member elongations that a movement of the nodes can bring about. Its margin is the
+plastic work that the members absorb, less the work that the loads do.
+"""
 
 import functools
 
@@ -12,23 +15,26 @@ from engines.truss.variables import Variables
 
 ROUNDING = 1e-9
 YIELDS_ABOVE = 1e-6
-"""Of the largest elongation. Less comes from rounded coordinates."""
+"""The share of the largest elongation above which a member yields. Less comes from rounded coordinates."""
 
 
 class Mechanisms:
-    """They depend on geometry alone, so any areas and loads can be scored on them. Never changed in place."""
+    """An immutable set of mechanisms, as a sparse matrix with one margin in each row.
+
+    They depend on geometry alone, so any areas and loads can be scored on them.
+    """
 
     def __init__(self, margins: sparse.csr_array, members: int) -> None:
         self.margins, self.members = margins, members
 
     @classmethod
     def of(cls, frame: Frame, elongations: Array, both_senses: bool = False) -> "Mechanisms":
-        """Those on which no load does work are left out: nothing drives them."""
+        """Return the mechanisms with these elongations, except those on which no load does work."""
         scaled = elongations / np.maximum(np.abs(elongations).max(axis=1, keepdims=True), 1e-300)
         scaled[np.abs(scaled) < ROUNDING] = 0
         work = sparse.csr_array(scaled) @ frame.balancing
         work[np.abs(work) <= ROUNDING * np.abs(frame.balancing).max(axis=0)] = 0
-        # Rows of one length together: a pass over them then has no branch to guess wrong.
+        # Rows are sorted by length, so that a pass over them has no mispredicted branches.
         order = np.argsort(np.count_nonzero(scaled, axis=1) + np.count_nonzero(work, axis=1), kind="stable")
         scaled, work = scaled[driven := order[work.any(axis=1)[order]]], work[driven]
         stretched, squeezed, driving = map(
@@ -65,13 +71,16 @@ class Mechanisms:
         return elongations
 
     def without(self, known: "Mechanisms") -> "Mechanisms":
-        """Each once, and none that is known."""
+        """Return these mechanisms without duplicates and without those in `known`."""
         _, first = np.unique(np.concatenate([known._keys, self._keys]), return_index=True)
         return self.take(np.sort(first[first >= len(known)]) - len(known))
 
     def least_betas(self, variables: Variables, reach: float) -> Array:
-        """No mechanism that holds at the medians has an index below both this and `reach`: within that
-        distance no value moves faster than its steepest chord. Exact for independent normals."""
+        """Return a quick lower bound on each mechanism's index, which is exact for independent normals.
+
+        No mechanism that holds at the medians has an index below both its bound and `reach`, because within
+        that distance no value moves faster than its steepest chord.
+        """
         members, falling, rising = self.members, variables.median_slopes, variables.median_slopes
         if not variables.linear:
             steps = reach * np.array([-1, -0.7, -0.4, -0.1, -1e-4, 1e-4, 1])[:, None]
@@ -93,14 +102,14 @@ class Mechanisms:
 
     @functools.cached_property
     def _arrays(self) -> tuple[Array, Array, Array]:
-        """A weight's slot is four times its column, plus two if it is negative."""
+        """The matrix as row starts, slots and weights. A slot is 4 times the column, plus 2 if negative."""
         margins = self.margins
         slots = 4 * margins.indices.astype(np.uint16) + np.uint16(2) * (margins.data < 0)
         return margins.indptr.astype(np.uint32), slots, margins.data
 
     @functools.cached_property
     def _keys(self) -> Array:
-        """A mechanism is known by which members yield, and in which sense."""
+        """A hash of each mechanism, made from which members yield and in which sense."""
         margins = self.margins
         codes = np.random.default_rng(0).integers(0, 2**63, margins.shape[1], np.uint64)
         codes[2 * self.members :] = 0

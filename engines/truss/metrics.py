@@ -1,4 +1,4 @@
-"""The metrics of a truss twin. They cover whatever period the model's loads are the largest of."""
+"""The metrics of a truss twin. They refer to the period over which the model's loads are the maxima."""
 
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
 
@@ -33,7 +33,7 @@ METRICS = (
         headline=True,
     ),
     Metric("reliability", "Reliability", "", "lower", "1 less the chance of collapse."),
-    # A metric of its own, because a dashboard or an alert rule sees neither notes nor bounds.
+    # The margin is a metric, because a dashboard or an alert rule sees neither notes nor bounds.
     Metric(
         "failure_probability_margin",
         "Margin of the chance of collapse",

@@ -1,8 +1,11 @@
-"""The thesis's branch and bound over failure paths, with Cornell's bounds.
+"""Branch and bound over failure paths, with Cornell's bounds.
+
+The method and its numbered improvements are those of a thesis on the reliability-based optimisation of space
+trusses.
 
 A path is a sequence of yielded members, each of which goes on carrying its capacity. Its probability is the
-least, over its later members, of the chance that the first and that one both yield. A *side* is a member in
-tension (its number) or in compression (its number plus the count of members).
+least, over its later members, of the probability that the first and that one both yield. A *side* is a member
+in tension (its number) or in compression (its number plus the count of members).
 """
 
 from dataclasses import dataclass, field
@@ -26,10 +29,12 @@ CURVED_COSTS = 12
 
 
 class Path(NamedTuple):
+    """A complete failure path: the sides that yield in turn until the truss is a mechanism."""
+
     sides: tuple[int, ...]
     probability: float
     beta: float
-    """Of its last member's margin, which is that of the mechanism."""
+    """The index of its last member's margin, which is that of the mechanism."""
 
 
 class Yielded(NamedTuple):
@@ -54,6 +59,8 @@ class Branching:
 
 @dataclass
 class Paths:
+    """The result of a search: the upper and lower path metrics, and the paths found, likeliest first."""
+
     upper: float = 0.0
     lower: float = 0.0
     found: list[Path] = field(default_factory=list)
@@ -61,11 +68,15 @@ class Paths:
 
 
 class PathSearch:
+    """One search for the failure paths of a frame."""
+
     def __init__(
         self, frame: Frame, variables: Variables, signs: str, eta: float, shortcuts: bool = True
     ) -> None:
-        """Paths below 10^-eta of the likeliest are dropped. Without `shortcuts`, neither equal partial
-        paths nor symmetry are used: they save time only."""
+        """Prepare a search that drops paths below 10^-eta of the likeliest.
+
+        `shortcuts` reuses equal partial paths and symmetry, which only saves time.
+        """
         self._frame, self._variables, self._members = frame, variables, variables.members
         self._both_signs, self._cut, self._shortcuts = signs == SIGN_RULES[0], 10.0**-eta, shortcuts
         self._elastic = Elastic(frame, variables.areas)
@@ -75,6 +86,7 @@ class PathSearch:
         self._result = Paths()
 
     def run(self) -> Paths:
+        """Return the paths and their metrics. Raises InputError if the search exceeds its limit of work."""
         result, elastic, members = self._result, self._elastic, self._members
         forces = np.hstack([np.zeros((members, 2 * members)), elastic.unit_forces])
         intact = Yielded((), forces, elastic.restraint())
@@ -98,7 +110,7 @@ class PathSearch:
     def _copy_image(
         self, symmetries: Symmetries, expanded: list[tuple[int, float, list[Path]]], side: int
     ) -> bool:
-        """Improvement 1-4: a first member that is the image of an expanded one has the same paths."""
+        """Copy the paths of any expanded first member that is symmetric to `side` (improvement 1-4)."""
         members = self._members
         for other, value, paths in expanded:
             if other // members != side // members:
@@ -111,8 +123,11 @@ class PathSearch:
         return False
 
     def _value(self, before: Yielded, side: int, probability: float, beta: float) -> float:
-        """What a path adds to the upper metric. Improvements 1-1 and 1-2: no more than its own
-        probability, so its continuations are followed only until they add up to that."""
+        """Return what a path adds to the upper metric.
+
+        By improvements 1-1 and 1-2 it adds no more than its own probability, so its continuations are
+        followed only until they add up to that.
+        """
         member, sides = side % self._members, (*before.sides, side)
         if before.restraint[member, member] * self._elastic.flexibility[member] < CRITICAL_BELOW:
             self._result.found.append(Path(sides, probability, beta))
@@ -131,7 +146,7 @@ class PathSearch:
             state, turn = state or self._release(before, side), branching.done
             value = self._value(state, branching.sides[turn], chance, branching.betas[turn])
             if value >= probability and branching.joint[turn] > probability:
-                # Cut short by this path's own probability: a likelier order must follow it again.
+                # This path's own probability cut the branch short, so a likelier order must follow it again.
                 return probability
             branching.total += value
             branching.done += 1

@@ -1,4 +1,4 @@
-"""Samples of the union of mechanisms."""
+"""Importance sampling of the union of mechanisms."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,16 @@ from engines.truss.importance_sampling import BATCH, CurvedImportanceSampler, Dr
 from engines.truss.variables import Variables
 
 BLOCK = 240
-"""Mechanisms tested at once: few enough for the cache, and for a byte to count them."""
+"""The number of mechanisms tested at once: few enough for the cache, and for a byte to count them."""
 CONTROLS = 24
 
 
 class Sample(NamedTuple):
+    """One batch of weighted sample points."""
+
     points: Array
     weights: Array
-    """Their mean over the samples in an event is its probability."""
+    """An event's probability is the mean of these weights, with 0 for the samples outside it."""
     failing: Array
     """Whether some known mechanism fails."""
     first: Array
@@ -26,8 +28,11 @@ class Sample(NamedTuple):
 
 
 class Union:
-    """Samples where some mechanism fails, or would with an index lower by `short_by`. Each is drawn for
-    one mechanism, chosen by its probability, and shares its weight with all that it could be drawn for."""
+    """A sampler of the region where some mechanism fails, or would with its index lower by `short_by`.
+
+    Each sample is drawn for one mechanism, chosen by its probability, and shares its weight with all those
+    that it could have been drawn for.
+    """
 
     def __init__(self, found: DominantModes, variables: Variables, short_by: float = 0) -> None:
         self._variables, exact = variables, found.design.beta
@@ -37,20 +42,20 @@ class Union:
         # Single precision is enough for the departures from the medians, and twice as quick.
         if variables.linear:
             self._rows, limits = design.alpha.astype(np.float32), [design.beta, exact]
-            self._beyond = ImportanceSampler(design._replace(alpha=self._rows))
+            self._sampler = ImportanceSampler(design._replace(alpha=self._rows))
         else:
             self._margins = found.margins()
             self._rows, at_medians = -self._margins.astype(np.float32), self._margins @ variables.medians
             limits = [at_medians - self._slack, at_medians]
-            self._beyond = CurvedImportanceSampler(design, self._margins, variables)
+            self._sampler = CurvedImportanceSampler(design, self._margins, variables)
         self._limits = np.array(limits, np.float32)[:, :, None]
         self.work = BATCH * (self._rows.size // 8 + (100 if variables.linear else 1000) * variables.scores)
-        """For one batch, in the measure of the linear programme."""
+        """The work of one batch, in the unit of `LimitAnalysis.work`."""
 
     def sample(self, drawn: Draws) -> Sample:
         variables, total = self._variables, self._running[-1]
         chosen = np.searchsorted(self._running[:-1], drawn.choices * total)[drawn.shuffle]
-        points, weights = self._beyond.draw(chosen, drawn)
+        points, weights = self._sampler.draw(chosen, drawn)
         moved = points
         if not variables.linear:
             values = variables.values_at(points)

@@ -1,4 +1,4 @@
-"""Finding the mechanisms that matter in one state, and auditing for those that were missed."""
+"""The search for the mechanisms that matter in one state, and the audit for those that it missed."""
 
 import math
 from typing import NamedTuple
@@ -27,23 +27,29 @@ JUDGED_ROUNDS = 4
 MAX_MISSED = 0.02
 MANY = 2000
 MISSED_OF_MANY = 0.06
-"""Where so many mechanisms matter, each further one adds next to nothing."""
+"""The missed share that is accepted when MANY mechanisms matter, since each further one adds little."""
 # The audit looks among samples about this much likelier than collapse.
 WIDENING = 6.0
 
 
 class Audit(NamedTuple):
+    """The result of checking the known mechanisms against limit analysis on samples."""
+
     samples: int = 0
-    """Those of the last rounds that the known mechanisms called safe."""
+    """The samples of the last rounds that the known mechanisms called safe."""
     collapsed: int = 0
     missed_share: float = 0.0
-    """The probability of those that collapsed, over that of the known mechanisms."""
+    """The probability of the samples that collapsed all the same, relative to that of the known mechanisms.
+    """
     settled: bool = True
 
 
 class Search:
-    """It starts from stored mechanisms, but tries every member and load whatever is stored: a reading
-    may have made a mechanism dominant that lies near none of them."""
+    """A search by limit analysis for the dominant mechanisms of one state.
+
+    It starts from stored mechanisms, but still tries every member and load, because a reading may have made a
+    mechanism dominant that lies near none of them.
+    """
 
     def __init__(self, frame: Frame, variables: Variables, stored: Mechanisms) -> None:
         self.frame, self.variables = frame, variables
@@ -60,6 +66,7 @@ class Search:
         return self.audit()
 
     def explore(self) -> None:
+        """Look for mechanisms from the design points of single members, and along load directions."""
         frame, variables = self.frame, self.variables
         margins = member_margins(Elastic(frame, variables.areas).unit_forces)
         sides = np.flatnonzero(np.tile(frame.present, 2) & margins[:, 2 * variables.members :].any(axis=1))
@@ -76,7 +83,7 @@ class Search:
         self.descend(np.vstack([pushed, weakened, variables.values_at(radius * self._load_directions())]))
 
     def descend(self, values: Array) -> None:
-        """Solves at these values, then at the design point of each new mechanism, while that brings more."""
+        """Solve at these values, then at the design point of each new mechanism, until none is new."""
         for _ in range(MAX_DESCENTS):
             new = self._learn(self.limit_analysis.mechanisms(values))
             if new is None or self._spent:
@@ -84,13 +91,13 @@ class Search:
             values = self.variables.values_at(new.design.points[:MAX_FOLLOWED])
 
     def audit(self) -> Audit:
-        """Solves on samples in and just short of the known failures, until few that were called safe fall."""
+        """Solve samples in and near the known failures, until few that were called safe collapse."""
         rounds: list[Audit] = []
         sums = [self._sum_of_chances()]
         while 0 < self.found.beta < CERTAIN_BETA:
             rounds.append(self._round(len(rounds)))
             sums.append(self._sum_of_chances())
-            # Two rounds do where they bring nothing at all; else the share is too noisy to go by so few.
+            # Two rounds suffice if they find nothing. Otherwise the share is too noisy to judge from so few.
             quiet = len(rounds) >= 2 and sums[-1] < 1.01 * sums[-3]
             last = rounds[-2 if quiet else -JUDGED_ROUNDS :]
             samples, collapsed, shares, _ = map(sum, zip(*last, strict=True))
@@ -121,7 +128,7 @@ class Search:
         return scored
 
     def _load_directions(self) -> Array:
-        """Each load up and down alone, and mixtures of them."""
+        """Return unit directions that move each load up and down alone, and random mixtures of the loads."""
         variables = self.variables
         loads = variables.scores - variables.members
         mixed = np.random.default_rng(STREAM).standard_normal((min(RANDOM_DIRECTIONS, 4 * loads), loads))

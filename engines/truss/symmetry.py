@@ -1,7 +1,7 @@
-"""Which members are images of one another under a symmetry of the truss and its loads.
+"""The symmetries of a truss and its loads, found by colour refinement.
 
-A symmetry is a renumbering of members and loads that leaves every elastic metric as it is. It is looked
-for by refining colours, and checked before it is used, so one may be missed but none is false.
+A symmetry is a renumbering of members and loads that leaves every elastic quantity as it is. Each is checked
+before it is used, so one may be missed but none is false.
 """
 
 import numpy as np
@@ -14,6 +14,8 @@ ALIKE_WITHIN = 1e-7
 
 
 class Symmetries:
+    """A finder of the symmetries that map one member onto another."""
+
     def __init__(self, truss: Truss, variables: Variables, elastic: Elastic) -> None:
         restraint, forces = elastic.restraint(), elastic.unit_forces
         self._links = np.block(
@@ -33,7 +35,7 @@ class Symmetries:
         self._colours = self._refined(np.array([numbers[trait] for trait in traits], np.uint64))
 
     def mapping(self, member: int, image: int) -> Array | None:
-        """Where each member goes under a symmetry that takes `member` to `image`."""
+        """Return each member's image under a symmetry that takes `member` to `image`, or None."""
         one, other = self._colours, self._colours
         if one[member] != other[image]:
             return None
@@ -54,7 +56,7 @@ class Symmetries:
         return None
 
     def _refined(self, colours: Array) -> Array:
-        """Mixes into each colour those of all others and their links, until that tells no more apart."""
+        """Mix into each colour those of all others and their links, until no more colours split."""
         while True:
             finer = _mixed(_mixed(colours) + _mixed(self._links + _mixed(colours)).sum(axis=1))
             if len(np.unique(finer)) <= len(np.unique(colours)):
@@ -62,13 +64,13 @@ class Symmetries:
             colours = finer
 
 
-def _codes(metrics: Array) -> Array:
-    """One code for all metrics that differ by rounding alone."""
-    order = np.argsort(metrics, axis=None)
-    rises = np.diff(metrics.ravel()[order], prepend=-np.inf) > ALIKE_WITHIN * np.abs(metrics).max()
-    codes: Array = np.empty(metrics.size, np.uint64)
+def _codes(values: Array) -> Array:
+    """Return an integer code for each value, the same for values that differ by rounding alone."""
+    order = np.argsort(values, axis=None)
+    rises = np.diff(values.ravel()[order], prepend=-np.inf) > ALIKE_WITHIN * np.abs(values).max()
+    codes: Array = np.empty(values.size, np.uint64)
     codes[order] = np.cumsum(rises)
-    return codes.reshape(metrics.shape)
+    return codes.reshape(values.shape)
 
 
 def _mixed(words: Array) -> Array:

@@ -18,6 +18,8 @@ FARTHEST_SCORE = 60.0
 
 
 class Variables:
+    """The random capacities and loads of a truss with given areas and mean loads."""
+
     def __init__(self, truss: Truss, areas: Array, load_means: Array) -> None:
         model = truss.model
         self.areas, self.load_means = areas, load_means
@@ -35,12 +37,13 @@ class Variables:
             (slice(0, self.members), material.yield_correlation),
             (slice(self.members, self.scores), model.load_correlation),
         )
-        """The scores that share a normal, and their correlation."""
+        """For members and for loads: the slice of scores that share a normal, and their correlation."""
         self.euler = _euler_stress(truss, areas)
         self.linear = not (model.buckling or self.distributions.shape.any())
         self.medians, self.median_slopes = (row[0] for row in self.with_slopes(np.zeros((1, self.scores))))
 
     def scores_at(self, points: Array) -> Array:
+        """Return the correlated scores of each point."""
         scores: Array = np.clip(points[:, : self.scores], -FARTHEST_SCORE, FARTHEST_SCORE, dtype=float)
         for shared, (family, correlation) in enumerate(self.families, self.scores):
             if correlation:
@@ -49,6 +52,7 @@ class Variables:
         return scores
 
     def values(self, scores: Array) -> Array:
+        """Return the capacities and loads for each row of scores."""
         amounts = self.distributions.at(scores)[0]
         stress, loads = amounts[:, : self.members], amounts[:, self.members :]
         critical = stress if self.euler is None else buckled(stress, self.euler)[0]
@@ -58,7 +62,7 @@ class Variables:
         return self.values(self.scores_at(points))
 
     def with_slopes(self, scores: Array) -> tuple[Array, Array]:
-        """The values, and how each changes with its own score."""
+        """Return the values, and the derivative of each by its own score."""
         (stress, loads), (rise, growth) = (
             (a[:, : self.members], a[:, self.members :]) for a in self.distributions.at(scores)
         )
@@ -70,13 +74,13 @@ class Variables:
         return self.distributions.at(scores)[0][:, : self.members]
 
     def by_score(self, terms: Array) -> Array:
-        """Adds up the columns of values that belong to one score."""
+        """Return the sum of the columns of `terms` that belong to each score."""
         summed = terms[:, self.members :].copy()
         summed[:, : self.members] += terms[:, : self.members]
         return summed
 
     def by_normal(self, derivatives: Array, order: int = 1) -> Array:
-        """From derivatives by the scores to derivatives of that order by the independent normals."""
+        """Convert derivatives by the scores to derivatives of that `order` by the independent normals."""
         result = np.empty((len(derivatives), self.dimensions))
         for shared, (family, correlation) in enumerate(self.families, self.scores):
             result[:, family] = derivatives[:, family] * (1 - correlation) ** (order / 2)
@@ -85,7 +89,7 @@ class Variables:
 
 
 def compressive_capacity(truss: Truss, areas: Array, stress: Array) -> tuple[Array, Array]:
-    """At a given yield stress, with its derivative by the area."""
+    """Return each member's capacity in compression at a yield stress, and its derivative by the area."""
     if (euler := _euler_stress(truss, areas)) is None:
         return areas * stress, stress
     return areas * buckled(stress, euler)[0], np.minimum(stress, 2 * euler)

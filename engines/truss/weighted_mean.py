@@ -7,18 +7,23 @@ from scipy.linalg import lapack
 
 from engines.jit import Array
 
-# Keeps the fit from leaning on a control that differs from the others in a handful of samples.
+# The ridge keeps the fit from leaning on a control that differs from the others in a handful of samples.
 RIDGE = 2.0
 
 
 class WeightedMean:
+    """A running estimate of a mean from batches of weighted samples, corrected by control variates."""
+
     def __init__(self, known: Array) -> None:
         """`known` are the true probabilities of the events that serve as controls."""
         self._known, self._ridge, self.count = known, RIDGE * np.eye(len(known)), 0
         self._sums, self._products = np.zeros(len(known) + 1), np.zeros((len(known) + 1, len(known) + 1))
 
     def add(self, weights: Array, events: Array) -> tuple[float, float]:
-        """`events` has a row for each control. Gives the estimate so far, and its standard error."""
+        """Add a batch, and return the estimate and its standard error.
+
+        `events` has a row for each control.
+        """
         rows = np.empty((len(self._sums), len(weights)), np.float32)
         rows[0] = weights
         rows[1:] = events
@@ -39,6 +44,6 @@ class WeightedMean:
 
 
 def _solved(matrix: Array, right: Array) -> Array:
-    """For so small a system, the checks of `numpy.linalg.solve` take longer than the solving."""
+    """Solve a small linear system with LAPACK, since the checks of `numpy.linalg.solve` would dominate."""
     solution: Array = lapack.dgesv(matrix, right)[2] if len(right) else right
     return solution

@@ -1,4 +1,8 @@
-"""A network as it ages: rougher and narrower pipes, more demand, and leakage that follows a scenario."""
+"""The ageing of a network: rougher and narrower pipes, more demand, and leakage that follows a scenario.
+
+The method follows a study of pressure reliability in ageing water networks, with Monte Carlo sampling of the
+uncertain inputs.
+"""
 
 import math
 from dataclasses import dataclass
@@ -23,7 +27,7 @@ HALVINGS = 30
 
 
 class Factors(NamedTuple):
-    """What each pipe's and each junction's values are multiplied by: a row for each sample."""
+    """The random factors on each pipe's and each junction's values, with a row for each sample."""
 
     roughness: Array
     blockage: Array
@@ -33,7 +37,7 @@ class Factors(NamedTuple):
 
 @dataclass(frozen=True)
 class SampleSums:
-    """Samples, reduced to what can be added up. Those that did not converge are only counted."""
+    """The statistics of some samples, which `+` merges. Samples that did not converge are only counted."""
 
     solved: int
     unsolved: int
@@ -63,19 +67,23 @@ class SampleSums:
         )
 
     def standard_errors(self) -> dict[str, float]:
-        """Of the means. It takes two samples."""
+        """Return the standard error of each mean. It needs at least two solved samples."""
         pairs = self.solved * (self.solved - 1)
         return {name: math.sqrt(squares / pairs) for name, squares in self.squared_deviations.items()}
 
 
 def aged_roughness(initial_c: Array, diameter_mm: Array, growth_mm: float) -> Array:
-    """Hazen-Williams C after the wall's roughness has grown by `growth_mm`."""
+    """Return the Hazen-Williams C after the wall's roughness has grown by `growth_mm`."""
     relative_roughness = 10 ** ((18 - initial_c) / 37.2) + growth_mm / diameter_mm
     return np.asarray(np.maximum(18 - 37.2 * np.log10(relative_roughness), LEAST_AGED_C))
 
 
 class AgeingNetwork:
-    """`leakiness` is the emitter coefficient of one metre of pipe in year 0."""
+    """A network that can be solved in any year of its ageing, at one hour of its patterns.
+
+    Its methods take `leakiness`, the emitter coefficient of one metre of pipe in year 0. Raises InputError
+    unless the network uses Hazen-Williams head loss.
+    """
 
     def __init__(self, model: WaterModel, hour: float) -> None:
         self._model, self._ageing = model, model.ageing
@@ -92,7 +100,10 @@ class AgeingNetwork:
         self._pipe_m = np.bincount(ends, halves_m, len(network.node_ids))[: network.junctions]
 
     def calibrate(self) -> float:
-        """The leakiness at which leakage is the model's share of demand."""
+        """Return the leakiness at which leakage is the model's share of demand.
+
+        Raises InputError if there is no demand, or if no solution has that share.
+        """
         share = self._ageing.leakage_share
         demand = float(np.maximum(self._normal.demands_lps, 0).sum())
         if not demand:
@@ -101,7 +112,7 @@ class AgeingNetwork:
             return 0.0
 
         def leakage(leakiness: float) -> float:
-            # Far too much leakage is what keeps a solve from converging.
+            # A solve that does not converge is taken to have far too much leakage.
             found = self.expected(0, leakiness)[0]
             return found.means["leakage"] if found.solved else math.inf
 
@@ -122,20 +133,23 @@ class AgeingNetwork:
         return float(high)
 
     def expected(self, year: int, leakiness: float) -> list[SampleSums]:
-        """For each scenario, the one network that has every value at its mean."""
-        return self._tallies(year, leakiness, Factors(*np.ones((4, 1, 1))))
+        """Return each scenario's result for the one network that has every value at its mean."""
+        return self._solve_scenarios(year, leakiness, Factors(*np.ones((4, 1, 1))))
 
     def sample(self, year: int, leakiness: float, seed: int, block: int, count: int) -> list[SampleSums]:
-        """One tally for each scenario. A block draws the same networks in every year and scenario, so
-        that what differs between those is not chance."""
+        """Solve `count` random networks, and return the statistics of each scenario.
+
+        A block draws the same networks in every year and scenario, so differences between those are not
+        chance.
+        """
         pipes, junctions = len(self.network.pipes), self.network.junctions
         normal = np.random.default_rng([seed, block]).normal(
             1, self._ageing.cv, (count, 2 * (pipes + junctions))
         )
         columns = np.split(np.maximum(normal, 0), [pipes, 2 * pipes, 2 * pipes + junctions], axis=1)
-        return self._tallies(year, leakiness, Factors(*columns))
+        return self._solve_scenarios(year, leakiness, Factors(*columns))
 
-    def _tallies(self, year: int, leakiness: float, factors: Factors) -> list[SampleSums]:
+    def _solve_scenarios(self, year: int, leakiness: float, factors: Factors) -> list[SampleSums]:
         ageing, hydraulics = self._ageing, self._hydraulics
         aged_c = aged_roughness(self._roughness, self._diameter_mm, ageing.roughness_growth_mm_per_yr * year)
         roughness = np.maximum(aged_c * factors.roughness, LEAST_SAMPLED_C)
@@ -155,9 +169,9 @@ class AgeingNetwork:
             for found, coefficients in zip(solutions, emitters, strict=True):
                 hydraulics.set_emitters(coefficients[sample])
                 found.append(hydraulics.solve(conditions))
-        return [self._tally(found, demands) for found in solutions]
+        return [self._sums_of(found, demands) for found in solutions]
 
-    def _tally(self, solutions: list[Solution], demands: Array) -> SampleSums:
+    def _sums_of(self, solutions: list[Solution], demands: Array) -> SampleSums:
         converged, *columns = (np.array(column) for column in list(zip(*solutions, strict=True))[:5])
         cut_off, pressure_m, drawn_lps, leakage_lps = (column[converged] for column in columns)
         stacked = Solution(True, cut_off, pressure_m, drawn_lps, leakage_lps)

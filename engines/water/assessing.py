@@ -1,4 +1,4 @@
-"""A steady state as an assessment: its metrics, and what a reader must know to trust them."""
+"""The assessment of a water network: metrics, bounds and notes, made from a steady state."""
 
 from collections.abc import Mapping
 
@@ -18,7 +18,7 @@ MAX_VALVES_NAMED = 200
 
 
 def residuals_m(state: SteadyState, network: Network, readings_m: Mapping[str, float]) -> dict[str, float]:
-    """How far each sensor is from the model, which like an empty pipe shows no pressure below 0."""
+    """Return the gap between each pressure reading and the model. A negative reading counts as 0."""
     if state.supply is None or not readings_m:
         return {}
     modelled = state.supply.pressure_m[[network.node_number[name] for name in readings_m]]
@@ -32,6 +32,7 @@ def assessment_of(
     states: Mapping[str, str],
     pressures_m: Mapping[str, float],
 ) -> Assessment:
+    """Return the assessment of a steady state, given the reported states and pressure readings."""
     assessment = Assessment({"unsolved": int(state.supply is None), "demand": float(state.demand.sum())})
     if state.supply is None:
         _add_bounds(assessment, state)
@@ -58,7 +59,7 @@ def assessment_of(
 
 
 def standing_notes(network: Network) -> list[str]:
-    """What holds in every state."""
+    """Return the notes that apply in every state of the network."""
     timed = sum(control.type in (toolkit.TIMER, toolkit.TIMEOFDAY) for control in network.controls.values())
     idle = [
         counted(count, noun) for count, noun in ((network.rules, "rule"), (timed, "timed control")) if count

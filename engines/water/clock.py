@@ -1,4 +1,4 @@
-"""From an instant to the time into a network's patterns."""
+"""The conversion of an instant to the time into a network's patterns."""
 
 import bisect
 from datetime import date, datetime, timedelta
@@ -9,10 +9,10 @@ from twin_models.water.network import DAY_S, Network
 
 
 class PatternClock:
-    """Patterns follow the local wall clock, from the file's START CLOCKTIME on the model's first day.
+    """The clock of a network's patterns, which follows local wall time.
 
-    They start again after the whole days that the longest of them covers, so that one of 55 hours
-    does not drift against day and night.
+    Patterns start at the file's START CLOCKTIME on the model's first day. They start again after the whole
+    days that the longest of them covers, so that one of 55 hours does not drift against day and night.
     """
 
     def __init__(self, model: WaterModel, network: Network) -> None:
@@ -22,12 +22,12 @@ class PatternClock:
         self._start_s, self._step_s = network.pattern_start_s, network.pattern_step_s
 
     def elapsed_s(self, instant: int) -> int:
-        """The time into the present cycle: what EPANET would count from the start of a run."""
+        """Return the seconds into the present cycle, as EPANET would count them from the start of a run."""
         second = instant // SECOND
         return (second + self._offset_s(second) - self._origin_s) % self.cycle_s
 
     def period(self, instant: int) -> tuple[int, int]:
-        """The pattern time at which the present period began, and the instant at which it ends."""
+        """Return the pattern time at which the present period began, and the instant at which it ends."""
         second, elapsed_s = instant // SECOND, self.elapsed_s(instant)
         into_step = (self._start_s + elapsed_s) % self._step_s
         end = second + min(self._step_s - into_step, self.cycle_s - elapsed_s)

@@ -10,7 +10,7 @@ LEVEL = "level_m"
 
 MAX_FLOW_LPS = 1e6
 PRESSURE_RANGE_M = (-20, 10_000)
-# A level gauge may be off by this share of the tank's height; beyond that the reading is a mistake.
+# A level gauge may be off by this share of the tank's height. A reading beyond that is refused.
 LEVEL_MARGIN = 0.1
 
 LINK_STATES = ("up", "down", "open", "closed")
@@ -20,7 +20,10 @@ INFLOW = Component("junction", quantities={DEMAND: (-MAX_FLOW_LPS, MAX_FLOW_LPS)
 
 
 def components_of(model: WaterModel, network: Network) -> dict[str, Component]:
-    """A link and a node with one id are one component: its states are the link's, its readings the node's."""
+    """Return what each component may report, by id.
+
+    A link and a node with the same id are one component, with the link's states and the node's readings.
+    """
     sorts = {noun: Component(noun, LINK_STATES) for noun in set(network.link_nouns)}
     found = {name: sorts[noun] for name, noun in zip(network.link_ids, network.link_nouns, strict=True)}
     found |= {valve.name: ISOLATION_VALVE for valve in model.isolation_valves}

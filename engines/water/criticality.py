@@ -1,4 +1,4 @@
-"""What each single break would cost."""
+"""Pipe criticality: the supply that each single break would cost."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from twin_models.events import Event
 
 
 class Break(NamedTuple):
-    """The state with one pipe down. If that has no solution, `unserved_lps` is only what is cut off."""
+    """The outcome with one pipe down. If there is no solution, `unserved_lps` is only what is cut off."""
 
     converged: bool
     plausible: bool
@@ -20,6 +20,7 @@ class Break(NamedTuple):
 
 
 def outcome_of(engine: WaterEngine) -> Break:
+    """Return the outcome of the engine's present state."""
     state = engine.steady_state()
     cut_off = state.demand[state.solution.cut_off]
     unserved = cut_off if state.supply is None else state.supply.unserved
@@ -29,8 +30,10 @@ def outcome_of(engine: WaterEngine) -> Break:
 
 
 def stand_ins(engine: WaterEngine) -> dict[str, str]:
-    """For each link, the first whose break stops the same flow. Plain pipes in a row, with nothing drawn
-    between them, carry one flow, so one solve serves them all."""
+    """Map each link to the first link whose break stops the same flow.
+
+    Plain pipes in series with no demand between them carry one flow, so one solve serves them all.
+    """
     network = engine.network
     ends = np.column_stack([network.start, network.end])
     plain = np.zeros(len(ends), bool)
@@ -50,7 +53,7 @@ def stand_ins(engine: WaterEngine) -> dict[str, str]:
 
 
 def single_breaks(engine: WaterEngine, pipes: Iterable[str]) -> list[Break]:
-    """Each by the very route that a live report takes."""
+    """Return the outcome of breaking each pipe in turn, applied as a live report would be."""
     found = []
     for pipe in pipes:
         undo = engine.apply(Event(pipe, "down"))

@@ -1,4 +1,4 @@
-"""A water network's present state: what reports mean, and when to solve."""
+"""The engine of the `water` kind, which interprets reports and solves the network when needed."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -24,7 +24,7 @@ from twin_models.water.model import WaterModel, check_hour
 PATTERN_S: Key = ("", "pattern_s")
 PERIOD_END: Key = ("", "period_end")
 AFTER_REPAIR = "after_repair"
-"""The position, open or closed, that a link which is down has been reported in."""
+"""The aspect that holds the reported position, open or closed, of a link that is down."""
 BEFORE_READING = "before_reading"
 """The aspect that holds a junction's EarlierReading, from before the newest instant at which it had one."""
 
@@ -40,7 +40,10 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
     options = ("hour",)
 
     def __init__(self, model: WaterModel, method: str | None = None, hour: float = 0) -> None:
-        """`hour` is the time into the patterns, until `advance` gives a real one."""
+        """Open the model in EPANET.
+
+        `hour` is the time into the patterns, until `advance` gives a real one.
+        """
         super().__init__(model, method)
         self.model, self.hydraulic_model = model, HydraulicModel(model)
         self.network = network = self.hydraulic_model.network
@@ -51,7 +54,7 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
         self._clock = PatternClock(model, network) if network.longest_pattern_s else None
         self._first_pattern_s = network.pattern_start_s + round(check_hour(hour) * 3600)
         self._standing_notes = standing_notes(network)
-        # The facts again, by aspect and then by component.
+        # This is an index of the facts, by aspect and then by component.
         self._known: dict[str, dict[str, Any]] = {
             aspect: {} for aspect in (STATE, DEMAND, LEVEL, PRESSURE, BEFORE_READING, BEFORE_ZERO)
         }
@@ -60,6 +63,7 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
         self._given: tuple[SteadyState | None, dict[str, float], Points] = (None, {}, {})
 
     def steady_state(self) -> SteadyState:
+        """Return the steady state of the present facts, and solve it first if they have changed."""
         if self._solved is None:
             self._solved = self.hydraulic_model.solve(self._situation())
         return self._solved
@@ -98,7 +102,7 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
         return [self.network.node_ids[junction] for junction in cut_off.nonzero()[0].tolist()]
 
     def _ens_per_h(self, assessment: Assessment) -> float:
-        """With no solution, only what is certainly unserved."""
+        """Return the unserved flow in m³/h. With no solution, only what is certainly unserved counts."""
         known = assessment.metrics.get("unserved")
         return M3_PER_H_IN_LPS * (assessment.bounds["unserved"][0] if known is None else known)
 
@@ -156,7 +160,7 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
             self._take_back_zeros(event.ts)
 
     def _move_link(self, name: str, reported: str) -> None:
-        """A link that is down stays so until it is `up`, whatever position it is reported in meanwhile."""
+        """Apply a link's reported state. One that is down stays so until `up`, whatever its position."""
         now, position = self.facts.get((name, STATE)), self.facts.get((name, AFTER_REPAIR))
         if now != "down":
             self._put((name, AFTER_REPAIR), now if reported == "down" else None)
@@ -168,7 +172,7 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
             self._put((name, AFTER_REPAIR), reported)
 
     def _take_demand(self, name: str, value: float, ts: int) -> None:
-        """A meter shows what arrives, which is less than the demand while pressure is lacking."""
+        """Set a junction's demand from its meter, unless the meter reads low for lack of pressure."""
         junction, last = self.network.node_number[name], self._known[DEMAND].get(name)
         usual = float(self.hydraulic_model.demands_at(self._situation().pattern_s)[junction])
         demand = usual if last is None else last
@@ -185,8 +189,11 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
             self._starved = starved
 
     def _starved_at(self, ts: int) -> Array:
-        """The junctions whose meters cannot be believed. They are judged without the demand readings of
-        this instant, so that a message with a thousand of them needs one solve, not a thousand."""
+        """Return the junctions whose meters read low for lack of pressure.
+
+        They are judged without the demand readings of this instant, so that a message with a thousand
+        readings needs one solve and not a thousand.
+        """
         if self._starved is None or self._starved[0] != ts:
             newest = {
                 name: e["demand"] for name, e in self._known[BEFORE_READING].items() if e["until"] == ts
@@ -208,7 +215,7 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
         return self._starved[1]
 
     def _take_back_zeros(self, ts: int) -> None:
-        """A zero that came just ahead of a failure was the outage, not a fall in demand."""
+        """Restore the demand of meters that fell to zero just before a failure, which explains the zero."""
         zeros, grace = self._known[BEFORE_ZERO], self.model.zero_grace_s * SECOND
         if recent := {name: e["demand"] for name, e in zeros.items() if ts - e["until"] <= grace}:
             lacks_pressure = self.hydraulic_model.solve(self._with_readings(recent)).lacks_pressure()
@@ -219,7 +226,7 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
                     self._put((name, BEFORE_READING), None)
 
     def _with_readings(self, readings: dict[str, float | None]) -> Situation:
-        """The present situation with other demand readings; None stands for no reading."""
+        """Return the present situation with other demand readings. None stands for no reading."""
         merged = self._known[DEMAND] | readings
         return self._situation()._replace(
             demands_lps={n: lps for n, lps in merged.items() if lps is not None}
@@ -232,7 +239,7 @@ class WaterEngine(Engine, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
         self._failures_per_yr = math.fsum(self._rates.values())
 
     def _can_supply(self, name: str, point: Mapping[str, float]) -> bool:
-        """With no solution, only a junction that is cut off is known to fail."""
+        """Return whether a node gets at least half its demand, or with no solution, is not cut off."""
         is_cut_off = self.steady_state().solution.cut_off[self.network.node_number[name]]
         return not is_cut_off and point.get("supplied", math.inf) >= point["demand"] / 2
 

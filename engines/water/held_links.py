@@ -1,4 +1,4 @@
-"""Keeps links closed or open against all that would move them inside a solve."""
+"""Links that are held open or closed during a solve, against EPANET's controls and patterns."""
 
 from collections import defaultdict
 from collections.abc import Set
@@ -10,6 +10,8 @@ from twin_models.water.project import Project, toolkit
 
 
 class HeldLinks:
+    """The part of `Hydraulics` that holds links in their reported positions in the EPANET project."""
+
     def __init__(self, project: Project, network: Network) -> None:
         self._handle, self._network = project.handle, network
         self._controls: dict[int, list[int]] = defaultdict(list)
@@ -20,7 +22,7 @@ class HeldLinks:
                 toolkit.setcontrol(self._handle, index, toolkit.TIMER, 0, 0, 0, 0)
         self._automatic = frozenset({*self._controls, *network.speed_patterns})
         self.may_open = network.starts_open | np.isin(np.arange(project.links), list(self._automatic))
-        """Of each link, whether it can be open in a solution when it is not held."""
+        """For each link, whether it can be open in a solution when it is not held."""
         by_pressure = {c.link - 1 for c in network.controls.values() if 0 < c.node <= network.junctions}
         self.set_before_solving = self._automatic - by_pressure
         self._settings = project.link_values(toolkit.INITSETTING).tolist()
@@ -40,7 +42,7 @@ class HeldLinks:
             self._set_leak(link, *leak)
 
     def start_solve(self, closed: Set[int], opened: Set[int], drained: Set[int], pattern_s: int) -> None:
-        """A cold start with these links held. `drained` are those of `closed` that hold no water."""
+        """Start a cold solve with these links held. `drained` are those of `closed` that hold no water."""
         held = dict.fromkeys(self._automatic & opened, True) | dict.fromkeys(self._automatic & closed, False)
         if held != self._held:
             for link, _ in held.items() ^ self._held.items():
@@ -57,13 +59,14 @@ class HeldLinks:
             self._open(link, pattern_s)
 
     def seal_leaks(self) -> None:
+        """Remove the leakage of all pipes for good."""
         for link in self.leaks:
             self._set_leak(link, 0, 0)
         self.leaks = {}
         self._reopen(self._plain, frozenset())
 
     def _automate(self, link: int, held_open: bool | None) -> None:
-        """Leaves a link the controls that agree with how it is held; all of them if it is not."""
+        """Keep only the link's controls that agree with how it is held, or all of them if it is not held."""
         for index in self._controls.get(link, ()):
             control = self._network.controls[index]
             acts = held_open is None or (held_open and not closes(control, self._network))
@@ -72,7 +75,9 @@ class HeldLinks:
             toolkit.setlinkvalue(self._handle, link + 1, toolkit.LINKPATTERN, pattern * (held_open is None))
 
     def _reopen(self, plain: Set[int], drained: Set[int]) -> None:
-        """A pipe with a check valve refuses to close, so it is a plain pipe for as long as it is held."""
+        """Reopen the solver with the check valves in `plain` as plain pipes, since a check valve cannot
+        close.
+        """
         toolkit.closeH(self._handle)
         for link in plain ^ self._plain:
             kind = toolkit.PIPE if link in plain else toolkit.CVPIPE
@@ -87,7 +92,7 @@ class HeldLinks:
         toolkit.setlinkvalue(self._handle, link + 1, toolkit.LEAK_EXPAN, expansion)
 
     def _open(self, link: int, pattern_s: int) -> None:
-        """Puts it in service: a pump at its speed, a valve at its setting."""
+        """Put a link in service: a pump at its speed, and a valve at its setting."""
         network, setting = self._network, self._settings[link]
         if network.link_nouns[link] == "pump":
             pattern = network.speed_patterns.get(link)
@@ -100,6 +105,6 @@ class HeldLinks:
 
 
 def closes(control: Control, network: Network) -> bool:
-    """A setting of 0 stops a pump, but only sets a valve."""
+    """Return whether a control closes its link. A setting of 0 stops a pump, but only sets a valve."""
     is_valve = network.link_nouns[control.link - 1] == "valve"
     return bool(control.setting == toolkit.SET_CLOSED or (control.setting == 0 and not is_valve))

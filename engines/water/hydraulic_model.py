@@ -1,4 +1,4 @@
-"""What all forks of a twin share, and the metrics of one state of it."""
+"""The hydraulic model that all forks of a twin share, and its solved steady states."""
 
 import functools
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ LEAST_OUTFLOW_LPS = 1e-3
 
 
 class Situation(NamedTuple):
-    """What is known of the network, by id. Whatever is not named is as the file has it."""
+    """The reported states and readings, by id. Whatever is not named is as the file has it."""
 
     pattern_s: int
     states: Mapping[str, str]
@@ -31,6 +31,8 @@ class Situation(NamedTuple):
 
 
 class HydraulicModel:
+    """A water model with its EPANET project and its segments. It turns a Situation into a SteadyState."""
+
     def __init__(self, model: WaterModel) -> None:
         self.model = model
         self.hydraulics = Hydraulics(model)
@@ -41,6 +43,7 @@ class HydraulicModel:
         self._tanks = [(network.node_ids[tank.node], tank) for tank in network.tanks]
 
     def solve(self, situation: Situation) -> "SteadyState":
+        """Return the steady state of a situation, with the segments around broken pipes shut off."""
         network = self.network
         links: dict[str, set[int]] = {"down": set(), "open": set(), "closed": set()}
         for name, state in situation.states.items():
@@ -70,20 +73,23 @@ class HydraulicModel:
 
 
 class SteadyState:
-    """Never changed once made, so forks can share it."""
+    """One solved state of the network. It never changes, so forks can share it."""
 
     def __init__(self, hydraulic_model: HydraulicModel, conditions: Conditions, shut_off: Segment) -> None:
         self.conditions, self.shut_off = conditions, shut_off
         self.solution = solution = hydraulic_model.hydraulics.solve(conditions)
         self.demand = np.maximum(conditions.demands_lps, 0.0)
         self.supply: Supply | None = None
-        """None if the solve did not converge."""
+        """The supply of the junctions, or None if the solve did not converge."""
         self._model, self._network = hydraulic_model.model, hydraulic_model.network
         if solution.converged:
             self.supply = supply_of(solution, conditions.demands_lps, hydraulic_model.model)
 
     def lacks_pressure(self) -> Array:
-        """Of each junction, whether demand there would go unmet. What is not known may be."""
+        """Return whether each junction is below the required pressure.
+
+        With no solution, all count as such.
+        """
         if self.supply is None:
             return np.ones(len(self.demand), bool)
         return self.supply.pressure_m < self._model.required_pressure_m
@@ -93,7 +99,7 @@ class SteadyState:
         return list(map(_hours_to_empty, *tanks))
 
     def implausible(self) -> list[int]:
-        """Junctions whose pressure is a result of the equations, but not of any real pipe."""
+        """Return the junctions whose pressure satisfies the equations but could not occur in a real pipe."""
         if self.supply is None:
             return []
         too_high = (self.supply.pressure_m > self._model.plausible_pressure_m).nonzero()[0].tolist()

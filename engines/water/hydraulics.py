@@ -1,4 +1,4 @@
-"""Pressure-driven steady states from one open EPANET project."""
+"""Pressure-driven steady states, solved by the EPANET toolkit in one open project."""
 
 import math
 import threading
@@ -24,7 +24,7 @@ ROUNDING = 1e-9
 
 
 class SolverOptions(NamedTuple):
-    """When EPANET checks the status of pumps and valves, and from which error it damps its steps."""
+    """EPANET's options for when it checks pumps and valves, and below which error it damps its steps."""
 
     check_every: float
     check_until: float
@@ -32,26 +32,26 @@ class SolverOptions(NamedTuple):
     trials: float = TRIALS
 
 
-# Tried in turn when the file's own tactic does not converge.
-OTHER_TACTICS = (SolverOptions(10, 100, 0.01), SolverOptions(2, 10, 1e6))
+# These are tried in turn when the file's own options do not converge.
+FALLBACK_OPTIONS = (SolverOptions(10, 100, 0.01), SolverOptions(2, 10, 1e6))
 ONE_TRIAL_NO_CHECKS = SolverOptions(10, 0, 1e-30, trials=1)
 
 
 class Conditions(NamedTuple):
-    """All that a solve depends on. Links are given by their number."""
+    """All the inputs of a solve. Links are given by their number."""
 
     pattern_s: int
     demands_lps: Array
-    """Of each junction; an inflow is negative."""
+    """The demand of each junction. An inflow is negative."""
     levels_m: tuple[float, ...]
     closed: frozenset[int] = frozenset()
     opened: frozenset[int] = frozenset()
     drained: frozenset[int] = frozenset()
-    """Closed, and holding no water."""
+    """The links that are closed and hold no water."""
 
 
 class Solution(NamedTuple):
-    """EPANET's answer, for each junction. Only `cut_off` may be used unless it converged."""
+    """EPANET's results for each junction. Only `cut_off` is valid if the solve did not converge."""
 
     converged: bool
     cut_off: Array
@@ -60,18 +60,19 @@ class Solution(NamedTuple):
     leakage_lps: Array
     tank_outflows_lps: tuple[float, ...] = ()
     siphons: tuple[int, ...] = ()
-    """Junctions that water would have to pass below a vacuum."""
+    """The junctions through which water would have to pass below a vacuum."""
 
 
 def normal_conditions(network: Network, hour: float = 0) -> Conditions:
+    """Return the conditions of the intact network, `hour` hours into its patterns."""
     pattern_s = network.pattern_start_s + round(hour * 3600)
     return Conditions(pattern_s, network.demands_lps(pattern_s), tuple(t.level_m for t in network.tanks))
 
 
 class Hydraulics:
-    """A solution depends on its conditions alone, so any number of forks and threads can share this.
+    """The solver of one network. A solution depends on its conditions alone, so forks and threads share it.
 
-    Every solve starts cold: a network with constant-power pumps and pressure valves can have two
+    Every solve starts cold, because a network with constant-power pumps and pressure valves can have two
     solutions, and a warm start would choose between them by what came before.
     """
 
@@ -92,6 +93,7 @@ class Hydraulics:
         self._isolated: tuple[object, Array, frozenset[int]] | None = None
 
     def solve(self, conditions: Conditions) -> Solution:
+        """Return the solution under `conditions`. A solve that does not converge is marked, not raised."""
         with self._lock:
             self._set_time_and_levels(conditions)
             solution = self._settle(conditions)
@@ -103,7 +105,7 @@ class Hydraulics:
             return solution if solution.converged else self._settle_empty_tanks(conditions) or solution
 
     def set_pipes(self, diameters_mm: Array, roughness: Array) -> None:
-        """For a study, on hydraulics of its own. In the order of `network.pipes`."""
+        """Set diameters and roughness, in the order of `network.pipes`. Use it only on a private instance."""
         diameters = (diameters_mm / self.network.diameter_unit_mm).tolist()
         numbers = (self.network.pipes + 1).tolist()
         for pipe in zip(
@@ -112,14 +114,14 @@ class Hydraulics:
             toolkit.setpipedata(self._handle, *pipe)
 
     def replace_leakage(self, exponent: float) -> None:
-        """For a study: from now on only `set_emitters` says what leaks."""
+        """Remove the file's leakage, so that only `set_emitters` decides what leaks. Studies use this."""
         self._links.seal_leaks()
         self.set_emitters(np.zeros(self.network.junctions))
         toolkit.setoption(self._handle, toolkit.EMITEXPON, exponent)
         self._has_emitters = True
 
     def set_emitters(self, coefficients: Array) -> None:
-        """Of each junction, in the file's own units."""
+        """Set each junction's emitter coefficient, in the file's own units."""
         for junction, coefficient in enumerate(coefficients.tolist(), 1):
             toolkit.setnodevalue(self._handle, junction, toolkit.EMITTER, coefficient)
 
@@ -141,7 +143,7 @@ class Hydraulics:
         )
 
     def _take_over_demands(self) -> None:
-        """Leaves each junction one demand with no pattern, so that a reading can simply replace it."""
+        """Give each junction one demand with no pattern, so that a reading can simply replace it."""
         handle = self._handle
         toolkit.addpattern(handle, "~steady")
         steady = self._project.count(toolkit.PATCOUNT)
@@ -173,7 +175,7 @@ class Hydraulics:
             self._levels_m = conditions.levels_m
 
     def _set_level(self, node: int, level: float) -> None:
-        """Rounding may put a full or empty tank just past its limit, which the toolkit refuses."""
+        """Set a tank's level, with a nudge if rounding puts it past a limit, which the toolkit refuses."""
         for nudge in (0, -ROUNDING):
             try:
                 toolkit.setnodevalue(self._handle, node + 1, toolkit.TANKLEVEL, level + nudge)
@@ -201,7 +203,7 @@ class Hydraulics:
             return Solution(False, isolated, unknown, unknown, unknown)
 
     def _closed_from_the_start(self, conditions: Conditions) -> frozenset[int]:
-        """The links that patterns, times and tank levels close before the first trial, and for good."""
+        """Return the links that patterns, times and tank levels close for good before the first trial."""
         self._use(ONE_TRIAL_NO_CHECKS)
         self._run(conditions, conditions.closed)
         self._use(self._own_options)
@@ -209,8 +211,11 @@ class Hydraulics:
         return frozenset(link for link in self._links.set_before_solving if is_closed[link])
 
     def _settle_empty_tanks(self, conditions: Conditions) -> Solution | None:
-        """EPANET may open and close the outlet of an empty tank without end. So the outlets are all held
-        closed, and given back one round at a time where the network would fill the tank."""
+        """Solve with the outlets of empty tanks held closed, or return None if that fails.
+
+        EPANET may otherwise open and close such an outlet without end. Outlets are released one round at a
+        time where the network would fill the tank.
+        """
         network = self.network
         outlets: dict[int, int] = {}
         for tank, level_m in zip(network.tanks, conditions.levels_m, strict=True):
@@ -236,8 +241,11 @@ class Hydraulics:
         return None
 
     def _isolate(self, conditions: Conditions) -> tuple[Array, frozenset[int]]:
-        """The junctions that are cut off whatever the solve finds, and all links to close. Those among
-        such junctions are closed too: open and still, they can make the equations singular."""
+        """Return the junctions that are cut off whatever the solve finds, and all links to close.
+
+        The links at such junctions are closed too, because open links with no flow can make the equations
+        singular.
+        """
         held = conditions.closed, conditions.opened
         if self._isolated is None or self._isolated[0] != held:
             may_open = self._links.may_open.copy()
@@ -254,7 +262,7 @@ class Hydraulics:
         if self._run(conditions, closed):
             return True
         try:
-            for options in OTHER_TACTICS:
+            for options in FALLBACK_OPTIONS:
                 self._use(options)
                 if self._run(conditions, closed):
                     return True
@@ -267,8 +275,11 @@ class Hydraulics:
             toolkit.setoption(self._handle, option, value)
 
     def _run(self, conditions: Conditions, closed: frozenset[int]) -> bool:
-        """EPANET gives numbers whether or not it converged. A small error is not proof enough: the trials
-        may have run out while a valve was still opening and closing."""
+        """Run one solve, and return whether it converged.
+
+        EPANET gives numbers either way, and a small error is not proof enough: the trials may have run out
+        while a valve was still opening and closing.
+        """
         self._links.start_solve(closed, conditions.opened - closed, conditions.drained, conditions.pattern_s)
         return bool(
             self._project.run() < FIRST_ERROR_CODE
@@ -296,7 +307,7 @@ class Hydraulics:
         return Solution(math.isfinite(lowest), cut_off, pressure_m, drawn, leakage, outflows, siphons)
 
     def _passed(self, junctions: Array) -> tuple[int, ...]:
-        """Those of the junctions that water flows through."""
+        """Return those of `junctions` that water flows through."""
         network = self.network
         flowing = abs(self._project.link_values(toolkit.FLOW)) * network.flow_unit_lps > LEAST_SIPHON_LPS
         passed = np.zeros(len(network.node_ids), bool)

@@ -2,7 +2,7 @@
 
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
 
-# Stands for "not draining". Left out, the metric would read as unknown, and an alert could not clear.
+# This value stands for "not draining". If the metric were left out, an alert on it could not clear.
 MAX_HOURS_TO_EMPTY = 9999.0
 _NOT_DRAINING = f"{MAX_HOURS_TO_EMPTY:g} means longer, or not draining."
 

@@ -1,4 +1,4 @@
-"""Which nodes water can get to. EPANET cannot tell: its closed links pass a trickle, and with it a head."""
+"""The nodes that water can reach. EPANET cannot tell, as its closed links pass a trickle and a head."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from twin_models.water.network import Network
 
 
 class Reach:
+    """A graph search from the reservoirs and tanks of a network, which respects one-way links."""
+
     def __init__(self, network: Network) -> None:
         two_way = np.flatnonzero(~network.one_way)
         origin = np.concatenate([network.start, network.end[two_way]])
@@ -17,7 +19,7 @@ class Reach:
         self._junctions = network.junctions
 
     def cut_off(self, is_open: Array) -> Array:
-        """For each node, whether no path of open links leads to it from a reservoir or tank."""
+        """Return whether each node has no path of open links from a reservoir or tank."""
         cut_off = np.ones(len(self._first) - 1, np.bool_)
         queue = np.empty(len(cut_off) + 1, np.uint32)
         _flood(self._first, self._link, self._target, self._junctions, is_open, cut_off, queue)
@@ -28,7 +30,7 @@ class Reach:
 def _flood(
     first: Array, link: Array, target: Array, junctions: int, is_open: Array, cut_off: Array, queue: Array
 ) -> None:
-    """Without a branch on the data, which would be mispredicted at every other link."""
+    """Search breadth first, without a branch on the data, which would often be mispredicted."""
     size = 0
     for source in range(junctions, len(cut_off)):
         cut_off[source] = False

@@ -9,14 +9,16 @@ from twin_models.water.network import Network
 
 @dataclass
 class Segment:
+    """A set of links and nodes that isolation valves shut off together."""
+
     links: list[int] = field(default_factory=list)
     nodes: list[int] = field(default_factory=list)
     valves: dict[str, int] = field(default_factory=dict)
-    """Those that bound it, each with the link that it sits on."""
+    """The valves that bound it, each with the link that it sits on."""
 
 
 class Segments:
-    """Without a table of valves, every pipe is taken to have one at each end."""
+    """The segments of a network. Without a table of valves, every pipe is taken to have one at each end."""
 
     def __init__(self, network: Network, valves: Sequence[IsolationValve]) -> None:
         self._network = network
@@ -29,7 +31,10 @@ class Segments:
                 self._links_at[node].append(link)
 
     def around(self, link: int) -> Segment:
-        """What is out while this link is down. A pump or control valve that fails spills nothing."""
+        """Return the segment that is out while `link` is down.
+
+        A pump or control valve takes out only itself.
+        """
         if not self._valves or self._network.link_nouns[link] != "pipe":
             return Segment([link])
         if link not in self._of_link:
@@ -38,7 +43,7 @@ class Segments:
         return self._of_link[link]
 
     def shut_off(self, down: Iterable[int]) -> Segment:
-        """The segments of these links as one. A valve between two of them need not be closed."""
+        """Return the segments of these links as one. A valve between two of them need not be closed."""
         whole = Segment()
         for segment in {id(segment): segment for segment in map(self.around, sorted(down))}.values():
             whole.links += segment.links

@@ -1,5 +1,8 @@
-"""From a hydraulic solution to what customers get. Junctions lie along the last axis of every array,
-so that one state and a stack of samples take the same route."""
+"""The supply that customers get from a hydraulic solution, and the nodal pressure reliability index.
+
+The index (NPRI) is that of a study of pressure reliability in ageing water networks. Junctions lie along the
+last axis of every array, so that the same code serves one state and a stack of samples.
+"""
 
 from typing import NamedTuple
 
@@ -16,12 +19,12 @@ PRESSURE_DECIMALS = 3
 
 
 def npri(pressure_m: Array) -> Array:
-    """The nodal pressure reliability index: best at 31 m, and low for too much pressure as for too little."""
+    """Return the NPRI of each pressure. It is 1 at 31 m, and lower for too much pressure or too little."""
     return np.asarray(np.interp(pressure_m, NPRI_PRESSURES_M, NPRI_VALUES))
 
 
 class Supply(NamedTuple):
-    """Named as the metrics of a point; flows in L/s."""
+    """The point metrics of all junctions, as arrays. Flows are in L/s."""
 
     unserved: Array
     demand: Array
@@ -31,7 +34,7 @@ class Supply(NamedTuple):
     leakage: Array
 
     def totals(self) -> dict[str, Array]:
-        """The system's metrics. Pressures count where there is demand; with none at all they are 0."""
+        """Return the system's metrics. Pressures count only where there is demand, and are 0 with none."""
         has_demand = self.demand > 0
         demand, count = self.demand.sum(-1), has_demand.sum(-1)
         nothing = count == 0
@@ -47,7 +50,7 @@ class Supply(NamedTuple):
 
 
 def supply_of(solution: Solution, demands_lps: Array, model: WaterModel) -> Supply:
-    """A junction that is cut off has no pressure and gets nothing, but keeps its demand."""
+    """Return each junction's supply. One that is cut off has no pressure and no supply, but keeps demand."""
     demand = np.maximum(demands_lps, 0.0)
     found_m = np.where(solution.cut_off, 0.0, np.maximum(solution.pressure_m, 0.0))
     # Outside the two pressures, EPANET's flow is only very close to all or nothing.

@@ -1,4 +1,4 @@
-"""Who is served at each point, in the kinds that have customers."""
+"""The customers and the feeder of each point, for the kinds that have customers."""
 
 from typing import NamedTuple
 
@@ -7,15 +7,18 @@ from twin_models.schema import Model
 
 
 class Connection(NamedTuple):
+    """The number of customers at a load point, and the feeder that serves it."""
+
     customers: int
     feeder: str
 
 
 def connections(model: Model) -> dict[str, Connection]:
+    """Return the connection of each load point by id. Only a power model has any."""
     if not isinstance(model, PowerModel):
         return {}
     from engines.power.topology.feeders import (
-        feeders,  # it brings the compiler, which other kinds may not need
+        feeders,  # it imports Numba, which other kinds may not need
     )
 
     return {

@@ -1,4 +1,7 @@
-"""Failure rates from what was seen. Failures come as a Poisson process while a component is up."""
+"""Failure rates estimated from observed failures, with Bayesian credible intervals.
+
+Failures are modelled as a Poisson process that runs while a component is up.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -12,6 +15,8 @@ LEVEL = 0.95
 
 
 class Spell(NamedTuple):
+    """An interval in which a component was down. `end` is None while it is still down."""
+
     start: int
     end: int | None
 
@@ -25,7 +30,10 @@ class Estimate(NamedTuple):
 
 
 def down_spells(events: Iterable[Event], down_before: Collection[str]) -> dict[str, list[Spell]]:
-    """From state events in order of time. A `down` that is repeated is not another failure."""
+    """Return the intervals in which each component was down, from state events in order of time.
+
+    A repeated `down` is not another failure. The components in `down_before` start with a spell from -1.
+    """
     spells: dict[str, list[Spell]] = defaultdict(list, {name: [Spell(-1, None)] for name in down_before})
     for event in events:
         own = spells.get(event.component)
@@ -38,13 +46,13 @@ def down_spells(events: Iterable[Event], down_before: Collection[str]) -> dict[s
 
 
 def observed_rate(failures: int, exposure: float) -> Estimate:
-    """Failures over exposure. The interval is from Jeffreys' prior, so it owes nothing to the model."""
+    """Return failures divided by exposure. The interval uses Jeffreys' prior, not the model's rates."""
     _, low, high = _gamma(failures + 0.5, exposure)
     return Estimate(failures / exposure, low if failures else 0.0, high)
 
 
 def updated_factor(failures: int, expected: float, prior_weight: float) -> Estimate:
-    """What to multiply the model's rates by, if they led one to expect `expected` failures.
+    """Return the posterior factor on the model's rates, given observed and `expected` failures.
 
     The prior is a gamma distribution with mean 1 that weighs as much as `prior_weight` failures.
     """

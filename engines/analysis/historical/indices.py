@@ -15,22 +15,27 @@ LEAST_DAYS = 9
 Length = Literal["sustained", "momentary", "undecided"]
 
 PREDICTED_BY = {"saifi": "saifi", "saidi": "saidi", "eens": "ens", "lole": "outage_h", "outage_h": "outage_h"}
-"""The standard yearly indices, in whatever kind has them, each with the historical one that it predicts."""
+"""The predicted yearly indices of any kind, each with the historical index that it predicts."""
 # A system's `failure_rate` counts its components' failures, most of which may interrupt nobody.
 PREDICTED_FOR_POINTS_BY = PREDICTED_BY | {"failure_rate": "interruptions"}
 
 
 class Interruption(NamedTuple):
+    """An outage with its number of customers and its class of length."""
+
     outage: Outage
     customers: float
     length: Length
-    """Undecided: still running, and not yet long enough to be sustained."""
+    """It is "undecided" while the outage is still running and not yet long enough to be sustained."""
     opens_event: bool
-    """The first of a run of momentary interruptions that does not end in a sustained one."""
+    """Whether it is the first of a run of momentary interruptions that does not end in a sustained one."""
 
 
 def classify(outages: Sequence[Outage], customers: Sequence[float], limit: int) -> list[Interruption]:
-    """Sustained is longer than `limit`, which is also how long a run of reclosings may take."""
+    """Classify each outage as sustained, momentary or undecided.
+
+    An outage longer than `limit` is sustained. A run of reclosings within `limit` is one momentary event.
+    """
     lengths: list[Length] = [
         "sustained" if o.end - o.start > limit else "undecided" if o.running else "momentary" for o in outages
     ]
@@ -48,10 +53,11 @@ def classify(outages: Sequence[Outage], customers: Sequence[float], limit: int) 
 def customer_indices(
     interruptions: Iterable[Interruption], served: float, period: Period
 ) -> dict[str, float]:
-    """For the period, not for a year; hours throughout. A ratio over zero is 0.
+    """Return SAIFI, SAIDI, CAIDI, ASAI, MAIFI and MAIFI-E over `period`, for `served` customers.
 
-    An interruption counts, with its whole length, in the period in which it begins. ASAI is a share of the
-    period's own hours, so it counts the time that falls within the period.
+    The values are not scaled to a year, times are in hours, and a ratio with a zero denominator is 0. An
+    interruption counts, with its whole length, in the period in which it begins. ASAI is a share of the
+    period's own hours, so it counts only the time that falls within the period.
     """
     count = hours = hours_within = momentary = events = 0.0
     for outage, customers, length, opens_event in interruptions:
@@ -75,7 +81,7 @@ def customer_indices(
 
 
 def daily_saidi(shares: Iterable[tuple[str, float]]) -> dict[str, float]:
-    """From the day on which each sustained interruption began, and what it adds to SAIDI."""
+    """Return SAIDI by day, from each sustained interruption's first day and its contribution to SAIDI."""
     days: dict[str, float] = defaultdict(float)
     for day, hours in shares:
         if hours:
@@ -84,8 +90,11 @@ def daily_saidi(shares: Iterable[tuple[str, float]]) -> dict[str, float]:
 
 
 def major_event_threshold(saidi_of_days: Iterable[float]) -> float | None:
-    """The 2.5-beta rule: exp(alpha + 2.5 beta), with the mean and the sample standard deviation of the
-    logarithms of daily SAIDI. Days with none are left out. None if there are too few."""
+    """Return the daily SAIDI above which a day is a major event day, or None if there are too few days.
+
+    This is the 2.5-beta rule: exp(alpha + 2.5 beta), where alpha and beta are the mean and the sample
+    standard deviation of the logarithms of daily SAIDI. Days with a SAIDI of 0 are left out.
+    """
     logarithms = [math.log(saidi) for saidi in saidi_of_days if saidi > 0]
     if len(logarithms) < LEAST_DAYS:
         return None

@@ -1,4 +1,4 @@
-"""Each point's spells without full supply, from the changes of its metrics."""
+"""The outages of each point, reconstructed from the changes of its metrics."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ LEAST_SHARE = 1e-12
 
 
 class Period(NamedTuple):
-    """From `start` up to, but without, `end`."""
+    """A reporting period, from `start` up to but not including `end`."""
 
     start: int
     end: int
@@ -27,20 +27,23 @@ class Period(NamedTuple):
         return self.start <= instant < self.end
 
     def hours_of(self, start: int, end: int) -> float:
+        """Return the hours of the interval from `start` to `end` that fall within the period."""
         return max(0, min(end, self.end) - max(start, self.start)) / HOUR
 
 
 @dataclass(slots=True)
 class Outage:
+    """An interval in which some or all of a point's customers were without supply."""
+
     point: str
     start: int
     end: int
-    """While it is `running`, how far it has been followed."""
+    """For an outage that is still `running`, the instant up to which it has been followed."""
     share: float = 1.0
-    """Of the point's customers."""
+    """The share of the point's customers that it affects."""
     running: bool = True
     ens: float = 0.0
-    """The part that falls within the period."""
+    """The part of its energy not supplied that falls within the period."""
     ens_per_h: float = 0.0
 
     @property
@@ -49,13 +52,18 @@ class Outage:
 
 
 class Shortfall(NamedTuple):
+    """The share of a point that is off supply, and the rate at which that adds to ENS."""
+
     share: float
     ens_per_h: float
 
 
 class Outages:
-    """Where a point is shed in part, each further share is an outage of its own, and the last to be shed
-    is the first to come back."""
+    """A collector that turns the changing shortfalls of points into outages.
+
+    Where a point is shed in part, each further share is a separate outage. The share that was shed last is
+    the first to come back.
+    """
 
     def __init__(self, period: Period) -> None:
         self.running: dict[str, list[Outage]] = {}
@@ -63,14 +71,14 @@ class Outages:
         self._period = period
 
     def see(self, instant: int, short: Mapping[str, Shortfall], supplied: Collection[str]) -> None:
-        """How these points stand from `instant`. Those not named stay as they are."""
+        """Record which points are `short` or `supplied` from `instant`. Other points stay as they are."""
         for point in [point for point in supplied if point in self.running]:
             self._change(point, instant, Shortfall(0, 0))
         for point, shortfall in short.items():
             self._change(point, instant, shortfall)
 
     def until(self, instant: int) -> list[Outage]:
-        """All of them in order of their starts, with those still running followed up to `instant`."""
+        """Return all outages in order of their starts, with the running ones extended to `instant`."""
         running = [outage for layers in self.running.values() for outage in layers]
         for outage in running:
             self._extend(outage, max(instant, outage.end))

@@ -1,6 +1,6 @@
-"""What the next failure would cost, given that islands have only so much.
+"""The adequacy of islands: what the next failure would cost because units have limited capacity.
 
-The grid's own metrics take each unit as a source without limit. This adds what its limits cost.
+The grid's own metrics take each unit as an unlimited source. This module adds the cost of the limits.
 """
 
 import dataclasses
@@ -28,7 +28,7 @@ from twin_models.power import PowerModel
 
 
 class Loss(NamedTuple):
-    """What one failure costs beyond the grid's own metrics: energy, and demand at its start and end."""
+    """What one failure adds to the grid's own metrics: energy, and the demand shed at its start and end."""
 
     kwh: float
     dropped_kw: float
@@ -36,8 +36,11 @@ class Loss(NamedTuple):
 
 
 class Adequacy:
-    """`added` holds each load's further interruptions and hours a year. `lasting` is the share of it that
-    the batteries keep on through the horizon if nothing fails."""
+    """The cost of the units' limits at one operating point, by load and by failure.
+
+    `added` holds each load's further interruptions and outage hours a year. `lasting` is the share of each
+    load that stays on through the horizon if nothing fails. `branches` and `units` hold each failure's Loss.
+    """
 
     def __init__(
         self, model: PowerModel, islands: Islands, operating_point: OperatingPoint, rates: Mapping[str, float]
@@ -96,7 +99,7 @@ class Adequacy:
         cut_off: tuple[Array, Array] | list[Array],
         dark_h: Array,
     ) -> Loss:
-        """A failure that leaves more for a load does it no good: it costs that load nothing."""
+        """Add one failure's cost to `added`, and return its Loss. A failure never counts as a load's gain."""
         cost, demand_kw = added_cost(faulted, usual, cut_off), self._operating_point.demand_kw[loads]
         cost[INTERRUPTIONS] = np.maximum(cost[INTERRUPTIONS], -1.0 * cut_off[0])
         cost[OUTAGE_H] = np.maximum(cost[OUTAGE_H], -dark_h)

@@ -32,11 +32,11 @@ class LoadIndices(NamedTuple):
     balance: Balance
     adequacy: Adequacy
     table: Array
-    """A row for each of UNIT_POINT_METRICS, and a column for each load."""
+    """A table with a row for each of UNIT_POINT_METRICS and a column for each load."""
 
 
 class IslandAssessor(Assessor):
-    """The metrics of a network with units or load profiles: the grid's own, plus what islands lack."""
+    """The assessor of a network with units or load profiles: the grid's metrics plus islands' shortfalls."""
 
     metrics, point_metrics = UNIT_METRICS, UNIT_POINT_METRICS
 
@@ -126,14 +126,14 @@ class IslandAssessor(Assessor):
             metrics["stored"] = float(usable @ supply.operating_point().working)
             metrics["battery_left_h"] = float(min(left_h.min(), supply.model.horizon_h))
         unread = self._unread_in_islands()
-        told = notes.island_notes(
+        island_notes = notes.island_notes(
             [supply.model.loads[index].id for index in np.sort(supply.grid.load_order[balance.islanded])],
             [supply.unit_ids[unit] for unit in unread],
             (supply.unit_ids[int(left_h.argmin())], float(left_h.min()))
             if (balance.rates < 0).any()
             else None,
         )
-        return Assessment(metrics, [*told, notes.ADEQUACY], self._bounds(unread))
+        return Assessment(metrics, [*island_notes, notes.ADEQUACY], self._bounds(unread))
 
     def _unread_in_islands(self) -> list[int]:
         supply = self._supply
@@ -155,8 +155,8 @@ class IslandAssessor(Assessor):
             return {}
         operating_point, kinds = supply.operating_point(), supply.units[unread, KIND]
         best, worst = operating_point.output_kw.copy(), operating_point.working.copy()
-        most = np.where(kinds == PV, supply.weather.most_pv(supply.cell), kinds != BATTERY)
-        best[unread], worst[unread] = supply.units[unread, KW] * most, False
+        max_share = np.where(kinds == PV, supply.weather.most_pv(supply.cell), kinds != BATTERY)
+        best[unread], worst[unread] = supply.units[unread, KW] * max_share, False
         low, high = (
             float(
                 (

@@ -1,11 +1,14 @@
-"""How an island shares out what it has. The live twin and the studies go by these same rules."""
+"""The dispatch of an island: load shedding by priority, and charging and draining of batteries.
+
+The live twin and the studies use these same rules.
+"""
 
 import math
 
 from engines.jit import Array, inlined, kernel
 from engines.power.islands.units import BATTERY, CAPACITY_KWH, EFFICIENCY, KIND, KW, RESERVE_KWH
 
-# So that generation which just meets the demand sheds nothing, whatever the order of the sums.
+# This slack lets generation that just meets the demand shed nothing, whatever the order of the sums.
 ROUNDING = 1e-12
 
 
@@ -27,10 +30,10 @@ def dispatch(
     shed: Array,
     rates: Array,
 ) -> float:
-    """Fills in the share that each tier of priority sheds, and how fast each charge moves (kWh an hour).
+    """Dispatch an island, and return the hours until the first battery is empty or full.
 
-    Batteries make up a lack or take a surplus in proportion to their power. Returns the hours until
-    the first of them is empty or full.
+    It fills `shed` with the share that each tier of priority sheds, and `rates` with the change of each
+    charge in kWh an hour. Batteries cover a deficit or take a surplus in proportion to their power.
     """
     demand_kw = power_kw = 0.0
     for tier in range(len(tier_kw)):
@@ -61,7 +64,7 @@ def dispatch(
 
 @kernel
 def move_charge(units: Array, charge: Array, rates: Array, hours: float) -> None:
-    """A battery that gets to its limit stands exactly on it."""
+    """Advance each charge by `hours` at its rate, in place. A battery stops exactly at its limit."""
     for unit in range(len(units)):
         if rates[unit]:
             draining = rates[unit] < 0

@@ -12,39 +12,42 @@ from engines.power.reliability.grid import Grid
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """A live part with no source. Loads go by the grid's numbers, in rising order."""
+    """A live part of the network that has no source. Loads have the grid's numbers, in rising order."""
 
     loads: Array
     tiers: Array
-    """Of each load: 0 for the island's first priority, and so on."""
+    """The tier of each load: 0 for the island's first priority, and so on."""
     units: Array
-    """All that stand in it, also those that are down."""
+    """All units in the island, including those that are down."""
 
 
 @dataclass(frozen=True, eq=False)
 class Contingency:
-    """A fault on any of `branches`, where islands are involved. It has two phases: tripped, and isolated."""
+    """A fault on any of `branches` that involves islands. It has two intervals: tripped, and isolated."""
 
     branches: Array
     loads: Array
-    """All that are in one of its islands, in rising order."""
+    """All loads that are in one of its islands, in rising order."""
     standing: list[Island]
-    """Those that were there before, and that it alters."""
+    """The islands that existed before the fault and that it alters."""
     islands: tuple[list[Island], list[Island]]
     cut_off: tuple[Array, Array]
-    """For each phase, which of `loads` neither a source nor a unit reaches."""
+    """For each interval, which of `loads` neither a source nor a unit reaches."""
 
 
 @dataclass(frozen=True)
 class _Aftermath:
-    """What a phase of a fault leaves."""
+    """The islands and the dead sections during one interval of a fault."""
 
     islands: list[Part]
     dark: set[int]
 
 
 class Islands:
-    """It reads once a grid whose sources end with the units; a unit that gives nothing is down there."""
+    """The present (`standing`) islands of a grid, and the contingencies that involve islands.
+
+    It reads the grid once. The units are the grid's last sources, and one that gives nothing is down there.
+    """
 
     def __init__(self, grid: Grid, priorities: Array, unit_count: int) -> None:
         self._sections = sections = Sections(grid, unit_count)
@@ -60,8 +63,10 @@ class Islands:
 
     @functools.cached_property
     def contingencies(self) -> list[Contingency]:
-        """Only a fault in an island, or one that stands between a unit and the grid, involves an island.
-        All those of one zone that leave none once they are isolated are one contingency."""
+        """The faults that involve an island: those in one, or between a unit and the grid.
+
+        The faults of one protection zone that leave no island once isolated form a single contingency.
+        """
         sections, found = self._sections, []
         zones, faulted = sections.between_units_and_the_grid()
         faulted |= self._part_of.keys()
@@ -76,14 +81,17 @@ class Islands:
         return found
 
     def _after_trip(self, zone: set[int]) -> _Aftermath:
-        """What has units rides through on them."""
+        """Return the state after `zone` trips. A part that has units rides through on them."""
         parts, powered = self._sections.parts_without(zone), self._sections.powered
         dark = zone.union(*(part for part in parts if powered.isdisjoint(part)))
         return _Aftermath([part for part in parts if not powered.isdisjoint(part)], dark)
 
     def _after_isolation(self, section: int) -> tuple[list[Part], _Aftermath]:
-        """With the standing islands that it alters. Switching brings the grid to what had it or is dark,
-        and else joins dark parts to the nearest island. It never joins two islands."""
+        """Return the standing islands that isolating `section` alters, and the state after switching.
+
+        Switching brings the grid to parts that had it or are dead, and otherwise joins a dead part to the
+        nearest island. It never joins two islands.
+        """
         sections = self._sections
         standing = [self._part_of[section]] if section in self._part_of else []
         parts, dark = sections.parts_without({section}), {section}

@@ -1,4 +1,4 @@
-"""What a reader of a live assessment must know about islands and profiles."""
+"""The notes that a live assessment gives about islands and load profiles."""
 
 from collections.abc import Sequence
 
@@ -20,6 +20,7 @@ PROFILES_ONLY = (
 def island_notes(
     loads: Sequence[str], presumed: Sequence[str], running_out: tuple[str, float] | None
 ) -> list[str]:
+    """Return notes on the islanded `loads`, the units with no reading, and the next battery to run out."""
     notes = []
     if loads:
         notes.append(f"Cut off from the grid, on local generation and storage: {_some(loads)}.")

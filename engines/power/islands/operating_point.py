@@ -1,4 +1,4 @@
-"""What the islands get now, and would get later if demand and output stayed as they are."""
+"""The supply of islands now, and its course if demand and output stay as they are."""
 
 import math
 from collections.abc import Sequence
@@ -14,16 +14,18 @@ from engines.power.reliability.fault_intervals import FIRST, LAST, RISES, SHED_H
 
 
 class Balance(NamedTuple):
+    """The result of dispatch: what each load sheds, which loads are islanded, and how charges move."""
+
     shed: Array
     """The share of each load that is not supplied."""
     islanded: Array
     rates: Array
-    """How fast the charge of each unit moves, in kWh an hour."""
+    """The rate of change of each unit's charge, in kWh an hour."""
 
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """`demand_kw` is by load, and the rest by unit."""
+    """The demand of each load, and the state, output and charge of each unit, at one instant."""
 
     demand_kw: Array
     units: Array
@@ -32,6 +34,7 @@ class OperatingPoint:
     charge_kwh: Array
 
     def balance(self, live: Array, islands: Sequence[Island]) -> Balance:
+        """Dispatch each island, and return the result for all loads. A load that is not `live` sheds all."""
         found = Balance(1 - live, np.zeros(len(live), bool), np.zeros(len(self.units)))
         for island in islands:
             shed, rates, _ = self._dispatch(island, self.charge_kwh[island.units])
@@ -40,13 +43,13 @@ class OperatingPoint:
         return found
 
     def has_enough(self, island: Island) -> bool:
-        """Without its batteries."""
+        """Return whether the island's generation exceeds its demand without its batteries."""
         return bool(self._generation_kw(island) > self.demand_kw[island.loads].sum())
 
     def courses(
         self, loads: Array, intervals: Sequence[tuple[FaultInterval, Sequence[Island]]]
     ) -> list[Array]:
-        """The expected course of `loads` in each phase, one after the other."""
+        """Return the expected course of `loads` in each interval. Charge carries over between intervals."""
         charge, found = self.charge_kwh.copy(), []
         for interval, islands in intervals:
             found.append(course := np.zeros((5, len(loads))))
@@ -55,7 +58,7 @@ class OperatingPoint:
         return found
 
     def _course(self, island: Island, interval: FaultInterval, all_charge: Array) -> Array:
-        """It changes only when a battery is empty, so the share that is shed only rises."""
+        """Return an island's course. Dispatch changes only when a battery empties, so shedding only rises."""
         course, charge = np.zeros((5, len(island.loads))), all_charge[island.units]
         elapsed_h, end_h = 0.0, interval.mean_h if interval.fixed else math.inf
         before, rates, hours = self._dispatch(island, charge)

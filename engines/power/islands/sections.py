@@ -1,4 +1,4 @@
-"""A network as it stands, reduced to sections: buses and branches with no switch between them."""
+"""A network reduced to its switching sections: sets of buses and branches with no switch between them."""
 
 import functools
 from collections import defaultdict, deque
@@ -15,7 +15,7 @@ Part = frozenset[int]
 
 
 class Members:
-    """The things in each section. `values` is what to give for each, if not its number."""
+    """An index of the items in each section. It gives their numbers, or their entries in `values`."""
 
     def __init__(self, sections: Array, node_count: int, values: Array | None = None) -> None:
         order = np.argsort(sections, kind="stable")
@@ -30,7 +30,10 @@ class Members:
 
 
 class Sections:
-    """Each goes by its group in the grid's switching layer. It keeps nothing that the grid changes."""
+    """A snapshot of a grid as a graph of switching sections, which later changes do not affect.
+
+    A section is identified by its group in the grid's switching layer.
+    """
 
     def __init__(self, grid: Grid, unit_count: int) -> None:
         network, self._node_count = grid.network, len(grid.switching.nodes)
@@ -66,7 +69,7 @@ class Sections:
 
     @functools.cached_property
     def _neighbours(self) -> tuple[Members, Members]:
-        """Over closed switches, and over any."""
+        """The neighbours of each section: over closed switches, and over any switch."""
         u, v, closed = self._borders
         tails, heads, closed = np.append(u, v), np.append(v, u), np.append(closed, closed)
         return Members(tails[closed], self._node_count, heads[closed]), Members(
@@ -77,8 +80,10 @@ class Sections:
         return bool(section != UNREACHED and self.zone[section] != UNREACHED)
 
     def between_units_and_the_grid(self) -> tuple[set[int], set[int]]:
-        """The zones that a unit cannot get round as the switches stand, and the live sections that it
-        cannot get round with any switching."""
+        """Return the zones and the live sections that lie on every path from some unit to the grid.
+
+        Zones are judged as the switches stand, and sections with any switching allowed.
+        """
         found: list[set[int]] = []
         for nodes, _ in self._grid_only:
             found.append(groups := set())
@@ -91,7 +96,7 @@ class Sections:
         return set(self.zone[sorted(found[0])].tolist()), set(filter(self.is_live, homes))
 
     def of_zones(self, zones: Collection[int]) -> list[set[int]]:
-        """The sections of each."""
+        """Return the sections of each of these protection zones."""
         found = defaultdict(set)
         inside = np.flatnonzero(np.isin(self.zone, list(zones)))
         for zone, section in zip(self.zone[inside].tolist(), self._of_nodes[inside].tolist(), strict=True):
@@ -99,7 +104,7 @@ class Sections:
         return list(found.values())
 
     def parts_without(self, removed: set[int]) -> list[Part]:
-        """What hung on `removed` by closed switches, and no longer has a source."""
+        """Return the parts that were joined to `removed` by closed switches and have no source without it."""
         parts, seen = [], set(removed)
         for section in sorted(removed):
             for start in self._neighbours[False][section]:
@@ -118,7 +123,7 @@ class Sections:
         *,
         any_switch: bool = False,
     ) -> tuple[set[int], int | None]:
-        """Breadth first until it meets a goal: the sections reached, and that goal."""
+        """Search breadth first until a goal is met. Return the sections reached, and that goal or None."""
         neighbours, waiting = self._neighbours[any_switch], deque(sorted(starts))
         reached = set(waiting)
         while waiting:

@@ -1,4 +1,4 @@
-"""Who is supplied in a network with units and profiles, as readings come in and time passes."""
+"""The supply of a network with units and load profiles, as readings come in and time passes."""
 
 import copy
 import math
@@ -41,9 +41,9 @@ from twin_models.times import HOUR, SECOND, parse_zone
 
 NOW = ("", "now")
 RECKONED_KWH = "reckoned_kwh"
-"""A battery's charge as worked out since its last reading."""
+"""The aspect that holds a battery's charge as calculated since its last reading."""
 MAIN_QUANTITY = {GAS: AVAILABLE_KW, WIND: OUTPUT_KW, PV: OUTPUT_KW, BATTERY: CHARGE_KWH}
-"""The aspect under which any reading of a unit is kept."""
+"""The aspect under which any reading of a unit is kept, by type of unit."""
 # While a charge moves, the metrics are refreshed this often.
 REFRESH = 300 * SECOND
 
@@ -89,7 +89,7 @@ class IslandSupply(Supply):
     def balance(self) -> Balance:
         """Return what each load sheds and how fast each charge moves.
 
-        On the grid, a battery that the twin has run down recharges; a measured charge stands.
+        On the grid, a battery whose charge the twin has calculated recharges. A measured charge stays.
         """
         if self._balance is None:
             islands = self.islands()
@@ -134,7 +134,7 @@ class IslandSupply(Supply):
         return fork
 
     def _next_turn(self, now: int) -> int:
-        """When the hour ends, or a battery is empty or full."""
+        """Return the next instant at which the hour ends or a battery becomes empty or full."""
         hours = self.hours_to_limit().min(initial=1)
         return min(next_hour(now, self._zone), now + max(1, math.ceil(hours * HOUR)))
 
@@ -164,10 +164,10 @@ class IslandSupply(Supply):
             self.take_back_zeros(put, until)
 
     def _held_readings(self) -> dict[int, float]:
-        """The readings that no meter can lower, because the load is not fully supplied.
+        """Return the readings that no meter can lower, because their loads are not fully supplied.
 
-        Each follows its profile from hour to hour. Off the grid it lapses: no repair would end a
-        shortfall that one high reading had caused.
+        Each follows its profile from hour to hour. For a load that is normally off the grid the reading
+        lapses instead, because no repair would end a shortfall that one high reading had caused.
         """
         short = np.flatnonzero(self.balance().shed).tolist()
         return {n: kw for n in short if (kw := self.facts.get((self.loads.ids[n], LOAD_KW))) is not None}
@@ -195,7 +195,7 @@ class IslandSupply(Supply):
         put((name, MAIN_QUANTITY[int(unit[KIND])]), float(value))
 
     def take_back_zeros(self, put: Put, ts: int) -> None:
-        """An island with no demand lacks nothing, so all recent zeros are tried back together."""
+        """Restore all recent zeros together, because an island with no demand would show no shortfall."""
         zeros = {}
         for number in sorted(self.loads.at_zero):
             name = self.loads.ids[number]

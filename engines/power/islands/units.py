@@ -15,6 +15,7 @@ KIND, KW, CAPACITY_KWH, RESERVE_KWH, EFFICIENCY, RATE_PER_YR, REPAIR_H = range(7
 
 
 def unit_table(model: PowerModel) -> Array:
+    """Return a table with a row for each generator and battery, and the columns named above."""
     rows = [
         (BATTERY, u.power_kw, u.capacity_kwh, u.reserve_kwh, u.efficiency, u.failure_rate_per_yr, u.repair_h)
         if isinstance(u, Battery)
@@ -25,7 +26,7 @@ def unit_table(model: PowerModel) -> Array:
 
 
 def priorities(model: PowerModel) -> Array:
-    """The lowest is served first; a load with none comes last."""
+    """Return each load's priority. The lowest is served first, and a load with none comes last."""
     return np.array([math.inf if load.priority is None else load.priority for load in model.loads])
 
 

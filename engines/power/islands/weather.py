@@ -1,4 +1,7 @@
-"""What wind and PV units give, as shares of their capacity: many levels, each as likely as any other."""
+"""The output of wind and PV units as shares of their capacity, in many equally likely levels.
+
+Wind speed follows a Weibull distribution, and the clearness of the sky a beta distribution.
+"""
 
 import numpy as np
 
@@ -16,14 +19,17 @@ SPRING_EQUINOX_DAY = 81
 
 
 def pv_share(sun: Sun, irradiance_w_m2: Array | float) -> Array:
-    """It rises with the square of the irradiance up to the knee, then in proportion up to the standard."""
+    """Return PV output as a share of capacity.
+
+    It rises with the square of the irradiance up to the knee, then linearly up to the standard irradiance.
+    """
     linear = np.asarray(irradiance_w_m2) / sun.standard_w_m2
     share: Array = np.minimum(1, linear * np.minimum(1, irradiance_w_m2 / sun.knee_w_m2))
     return share
 
 
 def clear_sky_w_m2(sun: Sun) -> Array:
-    """By month and hour, in the middle of each. The local clock is taken as solar time."""
+    """Return clear-sky irradiance at the middle of each month and hour, taking local time as solar time."""
     day = (np.arange(MONTHS.length)[:, None] + 0.5) * DAYS_PER_YEAR / MONTHS.length
     declination = np.radians(EARTH_TILT_DEG) * np.sin(2 * np.pi * (day - SPRING_EQUINOX_DAY) / DAYS_PER_YEAR)
     from_noon = 2 * np.pi * ((np.arange(HOURS.length) + 0.5) / HOURS.length - 0.5)
@@ -36,7 +42,10 @@ def clear_sky_w_m2(sun: Sun) -> Array:
 
 
 class Weather:
-    """`wind` is by level, and `pv` by month, hour and level. All units stand in the same weather."""
+    """The output levels of a model's wind and PV units, which all share the same weather.
+
+    `wind` is indexed by level, and `pv` by month, hour and level.
+    """
 
     def __init__(self, model: PowerModel) -> None:
         middles = (np.arange(LEVELS) + 0.5) / LEVELS

@@ -1,4 +1,4 @@
-"""What each branch's failure would cost and each repair bring back, for the whole network at once."""
+"""Graph kernels that give the demand which each failure would cut off and each repair would restore."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from engines.power.topology.dominators import ROOT, UNREACHED
 
 @kernel
 def demand_dominated(nodes: Array, load_nodes: Array, demand: Array, total: Array, waiting: Array) -> None:
-    """For each node, the demand that its group dominates. `total` and `waiting` start as zeros."""
+    """Fill `total` with the demand that each node's group dominates. It and `waiting` start as zeros."""
     for load in range(len(load_nodes)):
         if nodes[load_nodes[load]].group != UNREACHED:
             total[nodes[load_nodes[load]].group] += demand[load]
@@ -39,9 +39,10 @@ def spread(
     marks: Array,
     found: Array,
 ) -> int:
-    """Lists in `found`, and marks, what `start` reaches over passable arcs and nodes that are not barred.
+    """List in `found`, and mark, the nodes that `start` reaches. Return their number.
 
-    Depth first, as the nodes lie in memory. The far end of `found` is the stack.
+    The search uses passable arcs and avoids barred nodes. It is depth first, as the nodes lie in memory, and
+    uses the far end of `found` as its stack.
     """
     marks[start] = mark
     count, top = 0, len(found) - 1
@@ -61,6 +62,7 @@ def spread(
 
 @kernel
 def borders(nodes: Array, arcs: Array, passable: Array, section: Array, reached: Array) -> bool:
+    """Return whether a passable arc leads from `section` to a node that is `reached`."""
     for node in section:
         for arc in range(nodes[node].first_arc, nodes[node].end_arc):
             if passable[arc] and reached[arcs[arc].to]:
@@ -80,7 +82,7 @@ def demand_reached(
     marks: Array,
     found: Array,
 ) -> float:
-    """From a section that is barred as a whole or not at all, as if it were not."""
+    """Return the demand reached from `section` with its own bar lifted. It is barred whole or not at all."""
     was_barred = barred[section[0]]
     for node in section:
         barred[node] = False
@@ -93,7 +95,7 @@ def demand_reached(
 
 
 class Spreader:
-    """Many spreads over one graph, each costing only what it reaches."""
+    """Scratch space for many searches of one graph, so that each costs only what it reaches."""
 
     def __init__(self, nodes: Array, arcs: Array) -> None:
         self._nodes, self._arcs = nodes, arcs

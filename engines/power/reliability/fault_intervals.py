@@ -1,4 +1,7 @@
-"""How long a fault lasts, and what the course of an island through it costs."""
+"""The intervals of a fault, and the cost of an island's shedding during them.
+
+A *course* is an array that sums up how each load is shed over one interval.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,33 +19,39 @@ INTERRUPTIONS, OUTAGE_H, ENERGY_KWH = range(3)
 
 
 class FaultInterval(NamedTuple):
-    """Of a fixed length, or else of an exponential one with this mean."""
+    """One interval of a fault.
+
+    Its length is `mean_h` if `fixed`, and otherwise exponential with that mean.
+    """
 
     mean_h: float
     fixed: bool
 
     def chance_of_lasting(self, hours: float) -> float:
+        """Return the probability that the interval lasts longer than `hours`."""
         if self.fixed or not self.mean_h:
             return float(hours < self.mean_h or not hours)
         return math.exp(-hours / self.mean_h)
 
     def expected_h(self, start_h: float, end_h: float) -> float:
-        """How much of it is expected to lie between two times."""
+        """Return the expected hours of the interval that lie between two times since its start."""
         if self.fixed:
             return min(end_h, self.mean_h) - min(start_h, self.mean_h)
         return self.mean_h * (self.chance_of_lasting(start_h) - self.chance_of_lasting(end_h))
 
 
 class Draws(NamedTuple):
-    """Faults with the same phases, in order of time."""
+    """Sampled faults that have the same intervals, in order of time."""
 
     times: Array
-    """A row for their starts, in hours since the run began, and one for the end of each phase."""
+    """A row for their starts, in hours since the run began, and a row for the end of each interval."""
     weights: Array
-    """How many faults each stands for."""
+    """The number of faults that each draw stands for."""
 
 
 class Cost(NamedTuple):
+    """The costs of some episodes to some loads, with the year in which each episode starts."""
+
     years: Array
     loads: Array
     costs: Array
@@ -50,17 +59,20 @@ class Cost(NamedTuple):
 
 
 def intervals_of(repair_h: float, switching_h: float) -> list[FaultInterval]:
-    """Tripped, then isolated until the repair. Their means are the analytical method's waits."""
+    """Return a fault's intervals: tripped, then isolated until the repair.
+
+    Their means are the waiting times of the analytical method. A repair quicker than switching has only one.
+    """
     if repair_h <= switching_h:
         return [FaultInterval(repair_h, fixed=False)]
     return [FaultInterval(switching_h, fixed=True), FaultInterval(repair_h - switching_h, fixed=False)]
 
 
 def added_cost(faulted: Sequence[Array], usual: Sequence[Array], cut_off: Sequence[Array]) -> Array:
-    """What a fault costs beyond what it would if every island had enough.
+    """Return what a fault costs beyond what it would if every island had enough supply.
 
-    It takes the courses of each phase with the fault and without; their last axis is the loads. Each rise
-    in the share that is shed interrupts that share of the load's customers. `faulted` is written over.
+    It takes the courses of each interval with the fault and without, whose last axis is the loads. Each rise
+    in the share that is shed interrupts that share of the load's customers. `faulted` is overwritten.
     """
     for course, dark in zip(faulted, cut_off, strict=False):
         course[FIRST][..., dark] = course[LAST][..., dark] = 1

@@ -1,4 +1,4 @@
-"""The changing arrays of a power network, kept right change by change."""
+"""The mutable arrays of a power network, updated incrementally after each change."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from engines.power.topology.network import Layer, build_network, copied, outage_
 from twin_models.power import PowerModel
 from twin_models.times import HOURS_PER_YEAR
 
-# From this many, reading them as one block is quicker.
+# From this many loads, reading them as one block is quicker.
 MANY_LOADS = 8
 
 
@@ -98,6 +98,7 @@ class Grid:
         return bool(self.protection.nodes["group"][node] != dominators.UNREACHED)
 
     def totals(self) -> list[float]:
+        """Return the sums over all loads, in the order of the columns in `indices`."""
         indices.add_up(self.loads, self._sums, self._outdated)
         totals: list[float] = self._sums[0].tolist()
         return totals

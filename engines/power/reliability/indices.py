@@ -1,7 +1,7 @@
-"""Load points' metrics from the two layers, and their sums.
+"""The indices of load points, read from the two layers of the graph, and their sums.
 
-The sums live in a tree and are added afresh along the paths that changed. A running total would drift,
-and show a little unserved load long after the last repair.
+The sums are kept in a tree and added afresh along the paths that changed. A running total would drift, and
+show a little unserved load long after the last repair.
 """
 
 import math
@@ -24,8 +24,10 @@ DEMAND, UNSERVED, CUSTOMERS_OUT, INTERRUPTIONS, CUSTOMER_HOURS, EENS, SURVIVING 
 
 
 def sum_tree(load_count: int) -> tuple[Array, Array]:
-    """The sums, and a flag for each that is out of date. Row 0 is the total; the children of
-    row `i` follow `i * FAN_OUT`; each of the last rows sums FAN_OUT loads."""
+    """Return an empty tree of sums, and a flag for each row that says whether it is out of date.
+
+    Row 0 is the total. The children of row `i` follow row `i * FAN_OUT`, and each leaf sums FAN_OUT loads.
+    """
     leaves, rows = 1, 1
     while leaves * FAN_OUT < load_count:
         leaves *= FAN_OUT
@@ -40,7 +42,7 @@ def _first_leaf(outdated: Array) -> int:
 
 @kernel
 def note_change(loads: Array, outdated: Array, changed: Array, load: int) -> None:
-    """`changed` lists the loads that changed since it was last emptied, after their count."""
+    """Mark a load's sums out of date and list it in `changed`, whose first entry is the count."""
     if not loads[load].listed:
         loads[load].listed = True
         changed[0] += 1
@@ -59,7 +61,10 @@ def set_demand(loads: Array, outdated: Array, changed: Array, load: int, demand_
 
 @kernel
 def empty_list(loads: Array, changed: Array) -> int:
-    """Returns how many it held. They still stand in it, until the next change."""
+    """Empty the list of changed loads and return its count.
+
+    The entries stay readable until the next change.
+    """
     count: int = changed[0]
     changed[0] = 0
     for index in range(1, count + 1):
@@ -79,7 +84,7 @@ def update_loads(
     changed: Array,
     horizon_yr: float,
 ) -> None:
-    """Reads the metrics of the loads on the nodes that were just settled."""
+    """Update the indices of the loads on the nodes that were just settled."""
     for index in range(count):
         node = work[CHOSEN, index]
         if first_load[node] == first_load[node + 1]:
@@ -99,6 +104,7 @@ def update_loads(
 
 @kernel
 def add_up(loads: Array, sums: Array, outdated: Array) -> None:
+    """Recompute the sums that are out of date."""
     first_leaf = _first_leaf(outdated)
     row = 0
     while outdated[0]:
@@ -133,7 +139,7 @@ def add_up(loads: Array, sums: Array, outdated: Array) -> None:
 
 @kernel
 def count_unisolated(protection: Array, edges: Array, open_switches: Array, failed: Array, count: int) -> int:
-    """Failed branches, given by their first edges, that touch a live bus through closed switches."""
+    """Count the failed branches, given by first edge, that touch a live bus through closed switches."""
     total = 0
     for index in range(count):
         for edge in range(failed[index], failed[index] + 2):

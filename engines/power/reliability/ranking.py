@@ -1,4 +1,4 @@
-"""The next failures and the best repairs of a power network."""
+"""The contingency (N-1) ranking and the repair ranking of a power network, read from its dominators."""
 
 from collections.abc import Collection
 
@@ -16,7 +16,7 @@ from twin_models.power import PowerModel
 def rank_contingencies(model: PowerModel, grid: Grid, limit: int) -> dict[str, ContingencyRisk]:
     """Return the live branches that are expected to cost the most energy in a year. All add up to `eens`."""
     network = grid.network
-    branch_nodes = network.edges["v"][: network.branch_edges : 2].astype(np.intp)  # as indexing wants it
+    branch_nodes = network.edges["v"][: network.branch_edges : 2].astype(np.intp)  # indexing is done in intp
     live = grid.protection.nodes["group"][branch_nodes] != UNREACHED
     load_nodes, on_supply = network.load_nodes[grid.load_order], grid.loads["demand"] * grid.loads["supplied"]
     risk, dominated = np.zeros(len(branch_nodes)), []

@@ -77,7 +77,7 @@ def _switching(engine: SwitchedNetwork) -> Switching:
 
 
 def _apply(engine: SwitchedNetwork, boundaries: Iterable[Boundary]) -> list[Event]:
-    """A source with no switch between it and the fault is lost with it."""
+    """Open the boundaries' switches, take their sources down with the fault, and return those events."""
     names = sorted({name for boundary in boundaries for name in boundary.switches | boundary.sources})
     wanted = [Event(name, "down" if name in engine.likelihoods() else "open") for name in names]
     steps = [event for event in wanted if engine.state(event.component) != event.state]

@@ -10,10 +10,10 @@ from twin_models.events import Event
 
 
 class IslandSwitching(Switching):
-    """The grid comes first: what had it gets it back over a tie, though its own units could carry it."""
+    """Switching that prefers the grid: a load that had it is restored over a tie, even if units suffice."""
 
     def __init__(self, engine: SwitchedNetwork, units: Sequence[str], had_grid: Array | None = None) -> None:
-        """`had_grid` is by the grid's load numbers; with none, it is the loads that have it now."""
+        """`had_grid` is a mask in the grid's order of loads. The default is the loads that have it now."""
         super().__init__(engine)
         self._units = units
         if had_grid is None:

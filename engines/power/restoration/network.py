@@ -1,4 +1,4 @@
-"""What planning a restoration needs of an engine."""
+"""The protocol that an engine must meet for a restoration to be planned on it."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, Self

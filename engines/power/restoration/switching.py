@@ -1,4 +1,4 @@
-"""What protection and operators do about faults: trip, isolate, restore."""
+"""The switching that protection and operators do after a fault: trip, isolate and restore."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
@@ -14,14 +14,14 @@ from twin_models.power import Switch
 
 @dataclass(frozen=True)
 class Boundary:
-    """What keeps supply away from a fault: switches to hold open, and sources with no switch before them."""
+    """The switches to hold open around a fault, and the sources that no switch separates from it."""
 
     switches: frozenset[str]
     sources: frozenset[str]
 
 
 class Switching:
-    """Plans on an engine, and moves its switches."""
+    """A planner of switching, which moves the switches of the engine that it is given."""
 
     def __init__(self, engine: SwitchedNetwork) -> None:
         self._engine = engine
@@ -32,7 +32,7 @@ class Switching:
         self._ties = [switch.id for switch in engine.model.switches if switch.normally_open]
 
     def trip(self, branch: str) -> Boundary:
-        """The breakers and fuses that feed a fault on `branch`, which must still be up."""
+        """Return the breakers and fuses that feed a fault on `branch`, which must still be up."""
         grid = self._engine.grid
         edges, sources = self._spread(
             branch,
@@ -53,7 +53,7 @@ class Switching:
         return Boundary(feeding, sources)
 
     def isolation(self, branch: str) -> Boundary:
-        """The nearest switches all round `branch`."""
+        """Return the nearest switches on all sides of `branch`."""
         edges, sources = self._spread(branch, lambda edge: edge in self._switches)
 
         def handiest(edge: int) -> str:
@@ -62,7 +62,7 @@ class Switching:
         return Boundary(frozenset(map(handiest, edges)), sources)
 
     def rearrange(self, held_open: Collection[str]) -> list[Event]:
-        """Goes as near to normal as the held switches allow, and closes ties that bring load back.
+        """Go as near to normal as `held_open` allows, and close the ties that bring load back.
 
         It closes nothing onto a fault, and no tie between two live parts. Returns the moves, openings first.
         """
@@ -75,14 +75,14 @@ class Switching:
                 self._close_unless_onto_a_fault([name])
         self._close_useful(self._ties, held_open, self._supply)
         for name in sorted(held_open):
-            # Dead on both sides, it isolates nothing: nobody would go out to open it.
+            # A switch that is dead on both sides isolates nothing, so nobody would go out to open it.
             if before[name] == self._normal(name) == "closed" and not self._live_sides(first_edge[name]):
                 engine.apply(Event(name, "closed"))
         moves = [Event(name, engine.state(name)) for name in before if engine.state(name) != before[name]]
         return sorted(moves, key=lambda move: move.state == "closed")
 
     def restore(self, loads: Collection[str], held_open: Collection[str]) -> list[Event]:
-        """Closes what it takes to bring back as many of `loads` as can be, and nothing else.
+        """Close only the switches needed to bring back as many of `loads` as possible.
 
         Switches that are normally closed come before ties. Returns the moves in a safe order.
         """
@@ -98,7 +98,7 @@ class Switching:
         ]
 
     def reclose_around(self, repaired: Collection[str]) -> list[Event]:
-        """Closes what was opened between these branches and their breakers and fuses, if not onto a fault."""
+        """Close the switches between these branches and their breakers and fuses, except onto a fault."""
         engine, edges = self._engine, set()
 
         def is_the_end(edge: int) -> bool:
@@ -116,7 +116,7 @@ class Switching:
         return [Event(name, "closed") for name in near if self._close_unless_onto_a_fault([name])]
 
     def live_sides(self, name: str) -> int:
-        """How many of the two sides of a switch are live."""
+        """Return how many of the two sides of a switch are live."""
         return self._live_sides(self._network.first_edge[name])
 
     def touches_live(self, branch: str) -> bool:
@@ -130,7 +130,7 @@ class Switching:
     def _close_useful(
         self, candidates: list[str], held_open: Collection[str], gain: Callable[[], object]
     ) -> list[str]:
-        """Closes, in the order given, between a live side and a dead one; then opens what added no `gain`."""
+        """Close candidates in order between a live and a dead side, then reopen those with no `gain`."""
         engine = self._engine
         ends: dict[int, list[str]] = defaultdict(list)
         for name in candidates:
@@ -168,7 +168,7 @@ class Switching:
         return self._engine.grid.is_live(ends["u"]) + self._engine.grid.is_live(ends["v"])
 
     def _spread(self, branch: str, stops: Callable[[int], bool]) -> tuple[list[int], frozenset[str]]:
-        """The edges at which a spread from `branch` stops, and the sources that it meets."""
+        """Return the edges at which a search from `branch` stops, and the sources that it meets."""
         network = self._network
         waiting = [int(network.edges[network.first_edge[branch]]["v"])]
         reached = set(waiting)

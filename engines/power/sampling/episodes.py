@@ -1,4 +1,7 @@
-"""An island followed hour by hour, through its weather, its load and the failures of its units."""
+"""The hourly simulation of an island under its weather, its load and the failures of its units.
+
+An *episode* is one stretch of time over which an island is simulated.
+"""
 
 import math
 
@@ -10,15 +13,17 @@ from engines.power.islands.units import GAS, KIND, KW, PV, RATE_PER_YR, REPAIR_H
 from engines.power.reliability.fault_intervals import FIRST, LAST, RISES, SHED_H, SHED_KWH
 from twin_models.times import HOURS_PER_YEAR
 
-# Loads of one tier and one shape fare alike. A group's SHED_KWH is for each kW of base demand.
+# Loads of one tier and one shape are shed alike, and form a group. Its SHED_KWH is per kW of base demand.
 GROUP = np.dtype([("tier", "i8"), ("shape", "i8"), ("base_kw", "f8")])
-# Where a unit's changes begin, and the next of them.
+# The indices of a unit's first change of state and of its next one.
 CURSOR = np.dtype([("first", "i8"), ("next", "i8")])
 
 
 def unit_history(unit: Array, hours: float, rng: np.random.Generator) -> Array:
-    """The times at which a unit fails and is repaired in turn, to beyond `hours`; then infinity.
-    It starts down as often as it is down in the long run."""
+    """Draw the times at which a unit fails and is repaired in turn, to beyond `hours`, then infinity.
+
+    The unit starts down with its long-run probability of being down.
+    """
     if not unit[RATE_PER_YR] or not unit[REPAIR_H]:
         return np.array([math.inf])
     means = np.array([HOURS_PER_YEAR / unit[RATE_PER_YR], unit[REPAIR_H]])
@@ -31,7 +36,7 @@ def unit_history(unit: Array, hours: float, rng: np.random.Generator) -> Array:
 
 @inlined
 def _scrambled(number: int) -> int:
-    """SplitMix64's mixing. The weather of any hour can thus be looked up with no table of the years."""
+    """Hash a number by SplitMix64's mixing, so that any hour's weather can be drawn without a table."""
     bits = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -42,7 +47,7 @@ def _scrambled(number: int) -> int:
 def _units_at(
     now: float, units: Array, changes: Array, cursors: Array, working: Array
 ) -> tuple[float, float, float, float]:
-    """The gas, wind and PV capacity that is up, and when that next changes."""
+    """Return the gas, wind and PV capacity that is up at `now`, and when that next changes."""
     gas = wind = pv = 0.0
     until = math.inf
     for unit in range(len(units)):
@@ -71,8 +76,10 @@ def follow(
     scratch: tuple[Array, Array, Array, Array],
     courses: Array,
 ) -> None:
-    """Fills in a course for each episode and group, and moves each episode's row of `charges`.
-    Episodes that are `chained` follow on one another, and hand on their charge."""
+    """Simulate each episode: fill in its course for each group, and update its row of `charges`.
+
+    Episodes that are `chained` follow one another, and each starts with the charge that the last one left.
+    """
     units, groups, peak_kw, is_steady = island
     changes, cursors = history
     factors, wind_levels, pv_levels, pv_row, spell_h = year

@@ -1,6 +1,6 @@
-"""From the costs of many years to the indices, each with its standard error.
+"""Reliability indices and their standard errors, from the costs of many simulated years.
 
-Errors come from the scatter between blocks of years, so they allow for all that is correlated within one.
+Errors come from the scatter between blocks of years, so they allow for any correlation within a block.
 """
 
 from collections.abc import Iterable, Sequence
@@ -21,17 +21,19 @@ Figures = dict[str, float]
 
 @dataclass
 class BlockSums:
+    """Simulated costs, summed over blocks of years."""
+
     block_years: Array
     groups: Array
-    """By sum (see `_group_sums`), group and block."""
+    """The sums of `_group_sums`, indexed by sum, group and block."""
     loads: Array
     """The three rows of a cost, by load."""
     load_squares: Array
-    """Of each block's cost, over its years."""
+    """The sum over blocks of each squared cost divided by the block's years."""
 
     @classmethod
     def of_blocks(cls, plan: Plan, costs: Array, block_years: Array) -> "BlockSums":
-        """`costs` has the three rows of a cost, by load and block."""
+        """Return the sums of `costs`, which has the three rows of a cost by load and block."""
         return cls(block_years, _group_sums(plan, costs), costs.sum(2), costs**2 @ (1 / block_years))
 
     @classmethod
@@ -46,7 +48,10 @@ class BlockSums:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The errors are empty where nothing was sampled, or too little to tell."""
+    """The indices of the system, its load points and its feeders, with their standard errors.
+
+    The errors are empty if nothing was sampled, or too little to estimate them.
+    """
 
     metrics: Figures
     errors: Figures
@@ -55,20 +60,21 @@ class Estimate:
     feeders: dict[str, dict[str, Any]]
 
 
-def blocks_of(years: int, most: int) -> tuple[Array, Array]:
-    """The block of each year, and the years in each block."""
-    block_of_year = np.arange(years) * min(years, most) // years
+def blocks_of(years: int, max_blocks: int) -> tuple[Array, Array]:
+    """Return the block of each year, and the number of years in each block."""
+    block_of_year = np.arange(years) * min(years, max_blocks) // years
     return block_of_year, np.bincount(block_of_year)
 
 
 def add_to_blocks(costs: Array, block_of_year: Array, found: Iterable[Cost]) -> None:
+    """Add each episode's cost to the block of its year in `costs`, in place."""
     for years, loads, some in found:
         blocks, firsts = np.unique(block_of_year[years], return_index=True)
         costs[:, loads[:, None], blocks] += np.add.reduceat(some, firsts, axis=1).transpose(0, 2, 1)
 
 
 def estimate(plan: Plan, sampled: BlockSums | None, exact: Array | None = None) -> Estimate:
-    """`exact` is a yearly cost by load that has no error; what was `sampled` comes on top."""
+    """Return the indices from `sampled` costs plus `exact`, a yearly cost by load that has no error."""
     loads = np.zeros((3, len(plan.load_ids))) if exact is None else exact
     load_errors = group_errors = None
     if sampled:
@@ -114,7 +120,7 @@ def estimate(plan: Plan, sampled: BlockSums | None, exact: Array | None = None) 
 
 
 def _group_sums(plan: Plan, costs: Array) -> Array:
-    """Customer interruptions, customer hours, energy, and kW interrupted."""
+    """Return each group's customer interruptions, customer hours, energy, and kW interrupted."""
     customers, on_supply = plan.faults.customers[:, None], (plan.demand_kw * plan.supplied)[:, None]
     terms = (
         costs[INTERRUPTIONS] * customers,
@@ -126,7 +132,10 @@ def _group_sums(plan: Plan, costs: Array) -> Array:
 
 
 def _errors(sampled: BlockSums, sums: Array) -> tuple[Array, Array]:
-    """Of the loads' costs; and of the groups' sums, followed by what the error of CAIDI is made of."""
+    """Return the standard errors of the loads' costs and of the groups' sums.
+
+    The second array has one more row, from which the error of CAIDI follows.
+    """
     block_years, years = sampled.block_years, sampled.block_years.sum()
     scale = years * (len(block_years) - 1)
     of_loads = np.sqrt(np.maximum(0, sampled.load_squares - sampled.loads**2 / years) / scale)

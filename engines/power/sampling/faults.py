@@ -1,4 +1,4 @@
-"""The faults of a network in its normal state, and whom each cuts off."""
+"""The faults of a network in its normal state, and the loads that each cuts off."""
 
 from collections.abc import Sequence
 
@@ -17,8 +17,11 @@ from twin_models.times import HOURS_PER_YEAR
 
 
 class Faults:
-    """Branches that trip the same zone, are isolated in the same section and take as long to repair are
-    one *class* of fault. Loads go by the grid's numbers."""
+    """The classes of fault in a network, with the rate, the intervals and the loads cut off by each.
+
+    Branches that trip the same zone, are isolated in the same section and take equally long to repair form
+    one *class*. Loads have the grid's numbers.
+    """
 
     def __init__(self, model: PowerModel, engine: PowerEngine, profiles: Profiles) -> None:
         grid, network = engine.grid, engine.grid.network
@@ -40,14 +43,17 @@ class Faults:
             _dominators(layer, load_nodes, live)[:, groups.astype(int)].tocsr()
             for layer, groups in zip(layers, classes, strict=False)
         ]
-        """For each phase, loads by classes: 1 where neither a source nor a unit reaches the load."""
+        """For each interval, a matrix of loads by classes: 1 where no source or unit reaches the load."""
         self.customers, self.is_live = grid.loads["customers"].copy(), grid.loads["supplied"] > 0
         self.base_kw, self.shape = profiles.base_kw[grid.load_order], profiles.shape[grid.load_order]
         self.factors = profiles.hourly
 
     def costs(self, counts: Array, spans: Array) -> Array:
-        """By load and block, if every island had enough. `counts` is by class and block. `spans` is by
-        phase, shape, class and block: the shape's factor summed over the hours of those phases."""
+        """Return the costs by load and block, as if every island had enough supply.
+
+        `counts` holds the faults by class and block. `spans` holds each shape's factor summed over the
+        faults' hours, by interval, shape, class and block.
+        """
         found = np.zeros((3, len(self.shape), counts.shape[1]))
         found[INTERRUPTIONS] = self.cut_off[0] @ counts
         for cut_off, by_shape in zip(self.cut_off, spans, strict=True):
@@ -60,7 +66,10 @@ class Faults:
 
 
 def hourly_chances(weights: Sequence[Weight]) -> Array | None:
-    """How likely a fault is to fall in each hour of the year; None if all are alike."""
+    """Return the probability that a fault falls in each hour of the year, or None with no `weights`.
+
+    Raises InputError if the weights leave no hour for a fault.
+    """
     if not weights:
         return None
     chances = np.ones(HOURS_PER_YEAR)
@@ -74,7 +83,7 @@ def hourly_chances(weights: Sequence[Weight]) -> Array | None:
 
 
 def _dominators(nodes: Array, load_nodes: Array, live: Array) -> sparse.csc_array:
-    """Loads by nodes: 1 for each group that stands between a load and all supply."""
+    """Return a matrix of loads by nodes, with 1 for each group that stands between a load and all supply."""
     loads, groups = [live], [nodes["group"][load_nodes[live]]]
     while len(loads[-1]):
         parents = nodes["parent"][groups[-1]]

@@ -1,7 +1,10 @@
 """The hybrid method: one fault of each class in each hour of the year, weighted by its rate.
 
-Whom a fault cuts off is summed exactly. An island is followed through each of the 8,760 faults, in weather
-and with failures of units that are drawn once and for all, so the answer is always the same.
+The cost to loads that are cut off is summed exactly. An island is simulated through each of the 8,760 faults,
+with weather and unit failures from a fixed seed, so the answer is always the same.
+
+The method follows a paper on a hybrid analytical and simulation method for active distribution networks
+(Tabriz Journal of Electrical Engineering, vol. 50, no. 4, 2020).
 """
 
 import math
@@ -16,24 +19,26 @@ from engines.power.sampling.estimates import BlockSums, Estimate, add_to_blocks,
 from engines.power.sampling.plan import Plan
 from twin_models.times import HOURS_PER_YEAR
 
-# The faults lie this many years apart in all, so that no two meet the same weather or the same outage.
+# The faults are spread over this many years, so that no two meet the same weather or the same outage.
 YEARS = 876
 BLOCKS = 73
-# An island that stands all year is followed through this many such runs, each with a part of the faults.
+# A permanent island is simulated through this many such runs, each with a part of the faults.
 PARTS_OFF_GRID = 10
-# Near the golden section of the year, and prime to it: any stretch of the order samples the year evenly.
+# The stride is near the year's golden section and prime to it, so any stretch samples the year evenly.
 STRIDE_H = 3347
 MEANS_FOLLOWED = 30
 
 
 class Part(NamedTuple):
+    """One job of the hybrid method: part `number` out of `of`, which a worker can run alone."""
+
     plan: Plan
     number: int
     of: int
 
 
 def hybrid(plan: Plan, run: Callable[[Sequence[Part]], list[BlockSums]]) -> Estimate:
-    """`run` applies `follow_islands` to each part."""
+    """Return the indices by the hybrid method. `run` must apply `follow_islands` to each part."""
     sampled = None
     if plan.shortfalls:
         count = PARTS_OFF_GRID if plan.runs_off_grid else 1
@@ -42,6 +47,7 @@ def hybrid(plan: Plan, run: Callable[[Sequence[Part]], list[BlockSums]]) -> Esti
 
 
 def follow_islands(part: Part) -> BlockSums:
+    """Simulate the islands through one part of the faults, and return what their limits cost."""
     plan, count = part.plan, HOURS_PER_YEAR // part.of
     assert plan.shortfalls
     places = np.arange(count) + part.number * count
@@ -71,7 +77,7 @@ def follow_islands(part: Part) -> BlockSums:
 
 
 def _cut_off_costs(plan: Plan) -> Array:
-    """A year's cost by load, if every island had enough."""
+    """Return a year's cost by load, as if every island had enough supply."""
     faults = plan.faults
     ahead = _factors_ahead(faults.factors, plan.chances)
     known = {intervals: _expected_spans(intervals, ahead) for intervals in set(faults.intervals)}
@@ -84,8 +90,10 @@ def _cut_off_costs(plan: Plan) -> Array:
 
 
 def _factors_ahead(factors: Array, chances: Array | None) -> Array:
-    """Each shape's factor 0, 1, 2 ... hours after a fault, summed over the hours in which that may fall.
-    Where all hours are alike, or there is no profile, one row says it all."""
+    """Return each shape's factor 0, 1, 2 ... hours after a fault, averaged over the fault's hour.
+
+    If all hours are equally likely, or there is no profile, the result has a single row.
+    """
     if chances is None or factors.shape[1] == 1:
         return np.asarray(np.full((1, len(factors)), 1 / len(factors)) @ factors)
     spectrum = np.fft.rfft(factors, axis=0) * np.fft.rfft(chances).conj()[:, None]
@@ -93,7 +101,7 @@ def _factors_ahead(factors: Array, chances: Array | None) -> Array:
 
 
 def _expected_spans(intervals: Sequence[FaultInterval], ahead: Array) -> Array:
-    """By phase and shape: the factor summed over the phase, for a fault at any minute of its hour."""
+    """Return each shape's factor summed over each interval, for a fault at any minute of its hour."""
     spans, start_h = [], 0.0
     for interval in intervals:
         mean = ahead.mean(0)
@@ -107,8 +115,10 @@ def _expected_spans(intervals: Sequence[FaultInterval], ahead: Array) -> Array:
 
 
 def _left_twice_summed(interval: FaultInterval, hours: Array) -> Array:
-    """The chance that the phase is running, integrated twice from `hours` on. Its second differences are
-    the time that the phase spends in each hour after that of the fault."""
+    """Return the probability that the interval is running, integrated twice from `hours` on.
+
+    Its second differences are the time that the interval spends in each hour after that of the fault.
+    """
     mean, inside = interval.mean_h, np.maximum(0, hours)
     left = np.maximum(0, mean - inside) ** 2 / 2 if interval.fixed else mean**2 * np.exp(-inside / mean)
     summed: Array = left + mean * (inside - hours)

@@ -1,4 +1,7 @@
-"""Sequential Monte Carlo: faults, repairs, weather and the failures of units, drawn along the years."""
+"""Sequential Monte Carlo: faults, repairs, weather and the failures of units, drawn along the years.
+
+It is the reference method of the paper that `engines.power.sampling` cites.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -33,6 +36,8 @@ SCOPES = ("system", "feeders", "points")
 
 
 class Batch(NamedTuple):
+    """One job of the simulation: a run of years with its own random stream, which a worker can run alone."""
+
     plan: Plan
     seed: int
     number: int
@@ -41,12 +46,16 @@ class Batch(NamedTuple):
 
 
 class Simulated(NamedTuple):
-    tally: BlockSums
+    """The result of one batch."""
+
+    sums: BlockSums
     yearly: Array
     """The system's SAIFI, SAIDI and energy not supplied, by year."""
 
 
 class Result(NamedTuple):
+    """The result of a simulation: the indices, the years run, the yearly values and the precision reached."""
+
     estimate: Estimate
     years: int
     yearly: Array
@@ -61,7 +70,10 @@ def monte_carlo(
     precision: float | None = None,
     scope: str = "system",
 ) -> Result:
-    """Simulates `years`, or fewer if `precision` is reached. `run` applies `simulate` to each batch."""
+    """Simulate `years`, or fewer if `precision` is reached within `scope`, and return the result.
+
+    `run` must apply `simulate` to each batch. Raises InputError if the branches fail too often to simulate.
+    """
     size, done = _batch_years(plan), 0
     parts: list[Simulated] = []
     wanted = years if precision is None else min(years, FIRST_ROUND_YEARS)
@@ -70,17 +82,19 @@ def monte_carlo(
         parts += run(
             [Batch(plan, seed, n, min(size, wanted - at), at < MAX_YEARS_IN_SPREAD) for n, at in firsts]
         )
-        done, found = wanted, estimate(plan, BlockSums.joined([part.tally for part in parts]))
+        done, found = wanted, estimate(plan, BlockSums.joined([part.sums for part in parts]))
         reached = precision_of(plan, found, scope)
         if precision is None or reached <= precision or done == years:
             return Result(found, done, np.concatenate([part.yearly for part in parts], axis=1), reached)
-        # Early errors are rough, so no round goes far on their word.
+        # Early standard errors are rough, so a round multiplies the years by at most ten.
         wanted = min(years, math.ceil(done * min(10, 1.03 * min(10, reached / precision) ** 2)))
 
 
 def precision_of(plan: Plan, found: Estimate, scope: str) -> float:
-    """The widest 95 % interval of the system's indices, as a share of the value on each side; with a wider
-    `scope`, of each feeder's too, or each load point's."""
+    """Return the largest half-width of a 95 % interval among the indices, as a share of its value.
+
+    The system's indices always count. A wider `scope` adds each feeder's, and then each load point's.
+    """
     if not found.errors:
         return math.inf
     pairs = [(found.metrics[name], found.errors[name]) for name in INDICES]
@@ -102,6 +116,7 @@ def precision_of(plan: Plan, found: Estimate, scope: str) -> float:
 
 
 def simulate(batch: Batch) -> Simulated:
+    """Simulate one batch of years, and return its costs."""
     plan, faults, years = batch.plan, batch.plan.faults, batch.years
     rng = np.random.default_rng([batch.seed, batch.number])
     counts = rng.poisson(faults.rate_per_yr * years)
@@ -139,12 +154,12 @@ def _batch_years(plan: Plan) -> int:
         raise InputError(f"the branches fail {per_year:,.0f} times a year; the limit is {FAULTS_PER_BATCH:,}")
     if plan.shortfalls:
         per_year += plan.shortfalls.failures_per_yr / 10
-    most = YEARS_PER_BATCH_OFF_GRID if plan.runs_off_grid else YEARS_PER_BATCH
-    return max(1, min(most, int(FAULTS_PER_BATCH / max(1, per_year))))
+    max_years = YEARS_PER_BATCH_OFF_GRID if plan.runs_off_grid else YEARS_PER_BATCH
+    return max(1, min(max_years, int(FAULTS_PER_BATCH / max(1, per_year))))
 
 
 def _times(plan: Plan, classes: Array, years: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Each fault's year; and its start and the end of each phase, in hours since the first year began.
+    """Draw each fault's year, and its start and the end of each interval in hours since the run began.
 
     Given their count, the faults of a class with exponential gaps fall independently of one another.
     """
@@ -166,7 +181,7 @@ def _times(plan: Plan, classes: Array, years: int, rng: np.random.Generator) -> 
 
 
 def _spans(faults: Faults, times: Array) -> Array:
-    """By phase, shape and fault: the factor summed over the phase."""
+    """Return the load factor summed over each interval, indexed by interval, shape and fault."""
     spans = np.empty((len(times) - 1, faults.factors.shape[1], times.shape[1]))
     np.subtract(times[1:], times[:-1], out=spans[:, FLAT])
     if spans.shape[1] > 1:
@@ -187,7 +202,7 @@ def _spans(faults: Faults, times: Array) -> Array:
 
 
 def _yearly(faults: Faults, classes: Array, year_of: Array, spans: Array, years: int) -> Array:
-    """Customer interruptions, customer hours and energy, by year."""
+    """Return customer interruptions, customer hours and energy, by year."""
     hours, energy = np.zeros((2, len(classes)))
     for cut_off, by_shape in zip(faults.cut_off, spans, strict=True):
         hours += (faults.customers @ cut_off)[classes] * by_shape[FLAT]

@@ -1,4 +1,4 @@
-"""All that both methods need of a model, worked out once. It is plain data, so workers can be sent it."""
+"""The input of both sampling methods, prepared once from a model."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,12 @@ LONGEST_REPAIR_H = HOURS_PER_YEAR
 
 
 class Plan:
-    """Loads go by the grid's numbers. A *group* is a feeder; the last is the whole system."""
+    """A model prepared for sampling. It is plain data, so it can be sent to workers.
+
+    Loads have the grid's numbers. A *group* is a feeder, and the last group is the whole system. `weights`
+    make faults likelier in some hours. Raises InputError if they leave no hour, or if an island would have to
+    be simulated through a repair longer than LONGEST_REPAIR_H.
+    """
 
     def __init__(self, model: PowerModel, weights: Sequence[Weight] = ()) -> None:
         engine = PowerEngine(model)
@@ -34,8 +39,8 @@ class Plan:
         self.horizon_yr = model.horizon_h / HOURS_PER_YEAR
         self.demand_kw, self.supplied = np.array(
             [
-                [self.normal_points[name][figure] for name in self.load_ids]
-                for figure in ("demand", "supplied")
+                [self.normal_points[name][metric] for name in self.load_ids]
+                for metric in ("demand", "supplied")
             ]
         )
         number = np.argsort(engine.grid.load_order)

@@ -1,4 +1,4 @@
-"""What the limits of islands cost, over a run of years with given faults."""
+"""The cost of the islands' limited supply, over a run of years with given faults."""
 
 import functools
 from collections import defaultdict
@@ -30,16 +30,16 @@ from twin_models.times import HOURS_PER_YEAR
 
 
 class Prepared(NamedTuple):
-    """An island as the kernel takes it."""
+    """An island in the form that the kernel `follow` takes."""
 
     arrays: tuple[Array, Array, float, bool]
     group_of_load: Array
     tight: Array
-    """The hours of the year in which its gas units alone would not do."""
+    """The *tight* hours of the year: those in which its gas units alone would not cover demand."""
 
 
 class Case(NamedTuple):
-    """The classes of fault that have one contingency and the same phases."""
+    """The classes of fault that share one contingency and the same intervals."""
 
     classes: list[int]
     intervals: tuple[FaultInterval, ...]
@@ -47,10 +47,12 @@ class Case(NamedTuple):
     units: Array
     gas: tuple[int, ...]
     tight_before: Array | None
-    """How many hours before each hour of the year are tight for one of its islands; None if none is."""
+    """The running count of hours that are tight for one of its islands, or None if there are none."""
 
 
 class Shortfalls:
+    """The islands of a network and the faults that involve them, prepared for simulation."""
+
     def __init__(self, supply: IslandSupply, faults: Faults) -> None:
         self.units, self.base_kw = supply.units, faults.base_kw
         self.failures_per_yr = float(self.units[:, RATE_PER_YR].sum())
@@ -76,7 +78,10 @@ class Shortfalls:
             ]
 
     def costs(self, draws: Sequence[Draws], years: int, rng: np.random.Generator) -> Iterator[Cost]:
-        """`draws` holds the faults of each of `cases`. A cost counts in the year of its start."""
+        """Yield the costs of a run, in which `draws` holds the faults of each of `cases`.
+
+        A cost counts in the year of its start.
+        """
         hours = max([years * HOURS_PER_YEAR, *(d.times[-1].max(initial=0) for d in draws)])
         run = _Run(self, hours, rng)
         risky = [(case, run.risky(case, faults)) for case, faults in zip(self.cases, draws, strict=True)]
@@ -115,9 +120,9 @@ class _Run:
         self._usual_charge: dict[Island, tuple[Array, Array]] = {}
 
     def risky(self, case: Case, faults: Draws) -> Draws:
-        """Leaves out the faults during which the gas units stay up and are enough: they add nothing."""
+        """Return the faults that may add a cost. One during which gas units stay up and suffice adds none."""
         starts, ends = faults.times[0], faults.times[-1]
-        # The hybrid gives many cases the same times.
+        # The hybrid method gives many cases the same times, so the result is cached.
         if (key := (case.gas, id(faults.times))) not in self._meeting_an_outage:
             failed, all_repaired = self._gas_outages(case.gas)
             self._meeting_an_outage[key] = all_repaired[np.searchsorted(failed, ends, "right") - 1] > starts
@@ -129,7 +134,7 @@ class _Run:
         return Draws(faults.times.take(chosen, axis=1), faults.weights[chosen])
 
     def _gas_outages(self, gas: tuple[int, ...]) -> tuple[Array, Array]:
-        """When each began, in order, and when it and all before it were over."""
+        """Return the sorted starts of gas outages, and when each and all before it were over."""
         if gas not in self._outages:
             spans = np.concatenate([[-1.0, -1.0], *(self._histories[unit][:-1] for unit in gas)])
             order = spans[::2].argsort(kind="stable")
@@ -137,7 +142,7 @@ class _Run:
         return self._outages[gas]
 
     def with_no_fault(self, island: Island, years: int, stops: Sequence[Array]) -> Cost:
-        """Follows an island through all the years, and keeps its charge at each of `stops`."""
+        """Simulate an island through all the years with no fault, and keep its charge at each of `stops`."""
         times = np.unique(np.concatenate([np.arange(years + 1.0) * HOURS_PER_YEAR, *stops]))
         full = self._plan.units[island.units, CAPACITY_KWH]
         charges = np.tile(full, (len(times), 1))
@@ -147,7 +152,7 @@ class _Run:
         return Cost(_years(times[:-1]), island.loads, course[[RISES, SHED_H, SHED_KWH]])
 
     def with_faults(self, case: Case, faults: Draws) -> Cost | None:
-        """None if no island is ever short."""
+        """Return what these faults add to the cost, or None if no island is ever short."""
         found, times = case.contingency, faults.times
         charges = np.tile(self._plan.units[case.units, CAPACITY_KWH], (times.shape[1], 1))
         for island in found.standing:
@@ -178,7 +183,7 @@ class _Run:
     def _follow(
         self, island: Island, starts: Array, ends: Array, charges: Array, *, chained: bool = False
     ) -> Array:
-        """The course of each of the island's loads in each episode."""
+        """Return the course of each of the island's loads in each episode."""
         arrays, group_of_load, _ = self._plan.prepared[island]
         units, tiers = len(island.units), island.tiers.max() + 1
         cursors = np.empty(units, CURSOR)

@@ -32,8 +32,8 @@ UNREACHED = -1
 # Arcs lie side by side for each node, the one that leads soonest to the root first.
 ARC = np.dtype([("to", "i4"), ("present", "?"), ("inner", "?")], align=True)
 EDGE = np.dtype([("u", "i4"), ("v", "i4"), ("arc_u", "i4"), ("arc_v", "i4")])
-# A group goes by one of its nodes, which holds its `parent` (nearest dominator), `depth`, totals
-# and `size`: how many nodes it dominated when it was last settled.
+# A group is identified by one of its nodes, which holds its `parent` (nearest dominator), `depth`, totals and
+# `size`: the number of nodes that it dominated when it was last settled.
 NODE = np.dtype(
     [
         *[("rate", "f8"), ("hours", "f8"), ("total_rate", "f8"), ("total_hours", "f8")],
@@ -55,7 +55,7 @@ def work_array(node_count: int, arc_count: int) -> Array:
 
 @inlined
 def new_stamp(nodes: Array) -> int:
-    # No search enters the root, so its own mark is free to count.
+    # No search enters the root, so its own mark can serve as the counter.
     nodes[ROOT].chosen += 1
     stamp: int = nodes[ROOT].chosen
     return stamp
@@ -72,7 +72,7 @@ def _common_dominator(nodes: Array, a: int, b: int) -> int:
 
 @kernel
 def settle_all(nodes: Array, arcs: Array, work: Array) -> int:
-    """The full pass. Like `set_edge`, it leaves the nodes that it settled in the work array."""
+    """Settle all nodes and return their number. Like `set_edge`, it lists them in the work array."""
     stamp = new_stamp(nodes)
     for node in range(1, len(nodes)):
         work[CHOSEN, node - 1] = node
@@ -83,7 +83,7 @@ def settle_all(nodes: Array, arcs: Array, work: Array) -> int:
 
 @kernel
 def settle(nodes: Array, arcs: Array, work: Array, count: int, stamp: int) -> None:
-    """Recomputes the chosen nodes, which must include all that any of them dominates."""
+    """Recompute the chosen nodes, which must include all that any of them dominates."""
     for index in range(count):
         nodes[work[CHOSEN, index]].group = UNREACHED
     for index in range(count):
@@ -99,7 +99,10 @@ def settle(nodes: Array, arcs: Array, work: Array, count: int, stamp: int) -> No
 
 @kernel
 def settle_part(nodes: Array, arcs: Array, work: Array, start: int, entry: int, stamp: int) -> None:
-    """One connected part of the chosen nodes. To the search, all outside it is one node, of order 0."""
+    """Settle one connected part of the chosen nodes.
+
+    The search takes all outside it as one node of order 0.
+    """
     found = borders = 0
     current = UNREACHED
     node = start
@@ -145,7 +148,7 @@ def settle_part(nodes: Array, arcs: Array, work: Array, start: int, entry: int, 
 
 @inlined
 def add_exactly(total: float, lost: float, term: float) -> tuple[float, float]:
-    """A sum that keeps what rounding loses, so that the order of the terms leaves no trace."""
+    """Add `term` to a compensated sum, so that the order of the terms does not affect the result."""
     new = total + term
     part = new - total
     return new, lost + (total - (new - part)) + (term - part)
@@ -153,7 +156,7 @@ def add_exactly(total: float, lost: float, term: float) -> tuple[float, float]:
 
 @inlined
 def _gather_group(nodes: Array, arcs: Array, work: Array, first: int, borders: int) -> int:
-    """Labels a group, sums its own weight, and stacks the nodes across its borders."""
+    """Label a group, sum its own weight, and stack the nodes across its borders."""
     rate = hours = rate_lost = hours_lost = 0.0
     nodes[first].group = first
     work[STACK, 0] = first
@@ -182,10 +185,10 @@ def _gather_group(nodes: Array, arcs: Array, work: Array, first: int, borders: i
 
 @kernel
 def set_edge(nodes: Array, arcs: Array, edges: Array, work: Array, number: int, present: bool) -> int:
-    """Adds or removes an edge. Returns how many nodes it settled anew; they are in the work array.
+    """Add or remove an edge, and return the number of nodes settled anew, which the work array lists.
 
-    Adding and removing affect the same nodes, so both look for them in the graph without the edge.
-    Nothing changes outside what `top`, the nearest untouched dominator of both ends, dominates.
+    Adding and removing affect the same nodes, so both look for them in the graph without the edge. Nothing
+    changes outside what `top`, the nearest untouched dominator of both ends, dominates.
     """
     edge = edges[number]
     u, v, inner = wide(edge.u), wide(edge.v), arcs[edge.arc_u].inner
@@ -226,7 +229,7 @@ def _choose_visited(nodes: Array, work: Array, visited: int, count: int, stamp: 
 
 @kernel
 def _choose_group(nodes: Array, arcs: Array, work: Array, first: int, count: int, stamp: int) -> int:
-    """Chooses a node's group and labels it anew: the edge that was removed may have split it."""
+    """Choose a node's group and label it anew, since the removed edge may have split it."""
     if nodes[first].chosen == stamp:
         return count
     done = count
@@ -250,7 +253,7 @@ def _choose_group(nodes: Array, arcs: Array, work: Array, first: int, count: int
 def search(
     nodes: Array, arcs: Array, work: Array, start: int, top: int, avoided: int, since: int
 ) -> tuple[int, int]:
-    """Walks depth first to `top`, or to a node that a search after the stamp `since` has seen.
+    """Walk depth first to `top`, or to a node that a search after the stamp `since` has seen.
 
     It enters no node that is chosen with the stamp `avoided`. Returns the number of nodes visited, and the
     length of the path that it leaves on the stack, which is 0 if there is no way.
@@ -282,7 +285,7 @@ def search(
 
 @kernel
 def _choose_enclosed(nodes: Array, arcs: Array, work: Array, top: int, count: int, stamp: int) -> int:
-    """Chooses all that reaches `top` only through the nodes chosen so far."""
+    """Choose all nodes that reach `top` only through the nodes chosen so far."""
     for index in range(count):
         node = nodes[work[CHOSEN, index]]
         for arc in range(node.first_arc, node.end_arc):
@@ -298,10 +301,10 @@ def _choose_enclosed(nodes: Array, arcs: Array, work: Array, top: int, count: in
 def _choose_behind_cuts(
     nodes: Array, arcs: Array, work: Array, start: int, top: int, count: int, stamp: int
 ) -> int:
-    """Chooses the side of `start` behind the last group that alone separates it from `top`.
+    """Choose the side of `start` behind the last group that alone separates it from `top`.
 
-    Every such group lies on any one path. So take a path, and spread from its groups in turn: the next
-    one separates exactly if nothing so far has led round it.
+    Every such group lies on every path. So take one path, and search from its groups in turn: the next group
+    separates exactly if no search so far has led round it.
     """
     if nodes[start].group == top:
         return count
@@ -344,7 +347,7 @@ def _choose_behind_cuts(
 
 @inlined
 def _path_of_groups(nodes: Array, work: Array, length: int) -> int:
-    """Turns the path of nodes on the stack into one that passes each group once, and numbers those."""
+    """Turn the path of nodes on the stack into one that passes each group once, and number the groups."""
     for index in range(length):
         nodes[nodes[work[STACK, index]].group].low = index
     steps = index = 0

@@ -8,10 +8,11 @@ NO_FEEDER = "(not supplied)"
 
 
 def feeder_of_buses(model: PowerModel) -> dict[str, str]:
-    """A feeder goes by the first breaker on a line on the way from the source.
+    """Return the name of each bus's feeder. Buses that nothing reaches are left out.
 
-    With no such breaker it goes by the first line, or else by the source; an island, by its first unit.
-    A bus with several ways takes the shortest. Buses that nothing reaches are left out.
+    A feeder is named after the first breaker on a line on the way from the source. With no such breaker it is
+    named after the first line, or else the source. An island is named after its first unit. A bus with
+    several paths takes the shortest.
     """
     ties = {switch.branch for switch in model.switches if switch.normally_open}
     breakers = {switch.branch: switch.id for switch in reversed(model.switches) if switch.type == "breaker"}
@@ -42,7 +43,7 @@ def feeder_of_buses(model: PowerModel) -> dict[str, str]:
 
 
 def feeders(model: PowerModel) -> dict[str, list[int]]:
-    """The places in `model.loads` of each feeder's loads."""
+    """Return the indices in `model.loads` of each feeder's loads."""
     names, found = feeder_of_buses(model), defaultdict(list)
     for index, load in enumerate(model.loads):
         found[names.get(load.bus, NO_FEEDER)].append(index)

@@ -28,8 +28,11 @@ from twin_models.power import PowerModel, Source
 
 
 def copied(*arrays: Array) -> list[Array]:
-    """As bytes, since numpy copies records field by field, ten times slower. In one block, which the
-    allocator keeps for the next fork; several it gives back, and each page has to be fetched again."""
+    """Return copies of the arrays, made as bytes in one block of memory.
+
+    Numpy copies records field by field, which is ten times slower. The allocator keeps a single block for the
+    next fork, but would give several back, and each page would have to be fetched again.
+    """
     starts = np.cumsum([0, *(-(-array.nbytes // 64) * 64 for array in arrays)]).tolist()
     block = np.empty(starts.pop(), np.uint8)
     copies = []
@@ -41,6 +44,8 @@ def copied(*arrays: Array) -> list[Array]:
 
 
 class Layer(NamedTuple):
+    """The nodes and arcs of one layer of the graph: protection or switching."""
+
     nodes: Array
     arcs: Array
 
@@ -50,13 +55,13 @@ class Network:
     """The fixed part of the graph. Branch `i` has the edges `2i` and `2i + 1`; those of sources follow."""
 
     edges: Array
-    """Each has its bus as `u`, and its branch (or the root) as `v`."""
+    """Each edge has its bus as `u`, and its branch (or the root) as `v`."""
     arc_edge: Array
     first_edge: dict[str, int]
-    """Of each branch, source and switch."""
+    """The first edge of each branch, source and switch, by id."""
     branch_edges: int
     source_ids: list[str]
-    """Of the edges after those of the branches: the sources, and then the units."""
+    """The ids of the edges after those of the branches: the sources, and then the units."""
     bus_nodes: dict[str, int]
     load_nodes: Array
     normally_open: Array
@@ -125,14 +130,14 @@ def build_network(model: PowerModel) -> Network:
 
 
 def outage_hours(model: PowerModel) -> tuple[Array, Array]:
-    """For each branch's fault: until it is isolated, and from then until it is repaired."""
+    """Return each branch's hours from a fault to its isolation, and from then to its repair."""
     repair_h = np.array([branch.repair_h for branch in model.branches])
     switching_h = np.minimum(repair_h, model.switching_h)
     return switching_h, repair_h - switching_h
 
 
 def _numbering(u: Array, v: Array, is_open: Array, node_count: int) -> Array:
-    """Numbers nodes depth first along the normal supply, whatever the order of the file.
+    """Number the nodes depth first along the normal supply, whatever the order of the file.
 
     A feeder then lies together in memory, and a node's lowest neighbour leads to its source.
     """

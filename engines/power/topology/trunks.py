@@ -18,7 +18,7 @@ from engines.power.topology.dominators import (
     search,
 )
 
-# A sweep pays from about this share of the nodes.
+# A sweep is quicker once the trunk dominates about this share of the nodes.
 LEAST_SHARE = 1 / 8
 
 
@@ -26,7 +26,7 @@ LEAST_SHARE = 1 / 8
 def set_edge(
     nodes: Array, arcs: Array, edges: Array, work: Array, lost: Array, number: int, present: bool
 ) -> int:
-    """As `dominators.set_edge`. `lost` is scratch space: two numbers for each node."""
+    """Do what `dominators.set_edge` does, by a sweep if possible. `lost` is scratch: two numbers a node."""
     edge = edges[number]
     u, v = wide(edge.u), wide(edge.v)
     trunk = wide(max(nodes[u].group, nodes[v].group))
@@ -49,7 +49,7 @@ def set_edge(
 
 @kernel
 def _cut_off(nodes: Array, arcs: Array, work: Array, trunk: int, start: int) -> bool:
-    """Marks the side of `start` as unreached, if it is, and if the trunk keeps the node that it goes by."""
+    """Mark the side of `start` as unreached and return True, if it is cut off and lacks the node `trunk`."""
     visited, length = search(nodes, arcs, work, start, wide(nodes[trunk].parent), wide(-1), new_stamp(nodes))
     if length or nodes[trunk].seen == nodes[start].seen:
         return False
@@ -60,7 +60,7 @@ def _cut_off(nodes: Array, arcs: Array, work: Array, trunk: int, start: int) -> 
 
 @kernel
 def _join(nodes: Array, arcs: Array, work: Array, trunk: int, start: int) -> bool:
-    """Settles the side of `start`, if it is unreached, and makes its first group a part of the trunk."""
+    """Settle the side of `start`, if it is unreached, and make its first group a part of the trunk."""
     if nodes[start].group != UNREACHED:
         return False
     count, _ = search(nodes, arcs, work, start, trunk, wide(-1), new_stamp(nodes))
@@ -81,7 +81,7 @@ def _join(nodes: Array, arcs: Array, work: Array, trunk: int, start: int) -> boo
 
 @kernel
 def _sweep(nodes: Array, work: Array, lost: Array) -> int:
-    """Weighs every group anew, adds up the totals, and lists all nodes as settled."""
+    """Weigh every group anew, add up the totals, and list all nodes as settled."""
     groups = 0
     for number in range(1, len(nodes)):
         work[CHOSEN, number - 1] = number

@@ -1,1 +1,1 @@
-"""The lightest choice of areas that keeps a truss within its limits."""
+"""Design optimisation: the lightest choice of areas that keeps a truss within its limits."""

@@ -1,4 +1,4 @@
-"""The last word on a design: the model that will be written, assessed from nothing."""
+"""The final check of a design, by a fresh assessment of the model that will be written."""
 
 from engines.protocol import Assessment
 from engines.truss.design.judge import Judge
@@ -11,7 +11,11 @@ MAX_AUDITS = 8
 
 
 def audited(judge: Judge) -> tuple[TrussModel, Assessment]:
-    """The judge's best design, strengthened until the upper bound of its probability is within the limit."""
+    """Return the model of the judge's best design and its assessment.
+
+    The design is strengthened until the upper bound of its probability of collapse is within the limit.
+    Raises InputError if no such design is found.
+    """
     sizing, limit = judge.sizing, judge.sizing.limits.max_failure_probability
     for _ in range(MAX_AUDITS):
         if (design := judge.best) is None:
@@ -19,12 +23,12 @@ def audited(judge: Judge) -> tuple[TrussModel, Assessment]:
         model = sizing.model_with(design)
         assessment = TrussEngine(model).assess()
         probability = assessment.metrics["failure_probability"]
-        most = assessment.bounds.get("failure_probability", (0, probability))[1]
-        if not limit or most <= limit:
+        upper = assessment.bounds.get("failure_probability", (0, probability))[1]
+        if not limit or upper <= limit:
             return model, assessment
         judge.learn(design, audit=True)
-        # What is still too much, once the new mechanisms are known, is the width of the audit's bounds.
-        judge.tighten(max(0.99 * limit / most, 0.8))
+        # Once the new mechanisms are known, any remaining excess is the width of the audit's bounds.
+        judge.tighten(max(0.99 * limit / upper, 0.8))
         if (start := strengthened(judge, design)) is not None:
             polish(judge, start)
     raise InputError(

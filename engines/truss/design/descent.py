@@ -1,4 +1,4 @@
-"""The default search: gradients on areas of any value, then which groups to remove, then listed areas."""
+"""The default design search: gradient descent on continuous areas, removal of groups, then rounding."""
 
 from collections.abc import Iterator
 
@@ -16,10 +16,12 @@ ROUNDED = 3
 PROMISING_WITHIN = 0.05
 ELASTIC_EFFORT = 3
 THREAD = 0.02
-"""Of the smallest area: what stands in for none, while it is open which groups go."""
+"""The share of the smallest area that stands in for no area, while it is open which groups go."""
 
 
 class Descent:
+    """One run of the default search, from several starts. It leaves its result in the judge's `best`."""
+
     def __init__(self, judge: Judge, seed: int) -> None:
         self._judge, self._sizing, self._random = judge, judge.sizing, np.random.default_rng(seed)
         self._found: list[Array] = []
@@ -29,7 +31,7 @@ class Descent:
         limits = self._sizing.limits
         uneven = self._sizing.model.buckling or limits.max_stress_mpa or limits.max_displacement_cm
         self._starts = MAX_STARTS if uneven else 1
-        # A design costs far less to judge without a probability, so more layouts are looked at.
+        # A design costs far less to judge without a probability limit, so more layouts are tried.
         effort = 1 if limits.max_failure_probability else ELASTIC_EFFORT
         self._removals, self._rounded = REMOVAL_ROUNDS * effort * limits.allow_removal, ROUNDED * effort
         self._promising, self._tried_at_once = 1 + PROMISING_WITHIN * effort, REMOVALS_TRIED * effort
@@ -40,7 +42,7 @@ class Descent:
         return min(map(self._sizing.weight, self._found), default=None)
 
     def run(self) -> Iterator[None]:
-        """Pauses after each of its `steps`. The result is the judge's `best`."""
+        """Run the search, and yield after each of its `steps`. The result is the judge's `best`."""
         judge, sizing = self._judge, self._sizing
         judge.learn(sizing.heaviest)
         judge.accepts(sizing.heaviest)
@@ -61,7 +63,7 @@ class Descent:
             shaken = sizing.heaviest * self._random.uniform(0.2, 1, len(sizing.groups))
             return [sizing.heaviest, sizing.as_modelled, shaken][min(number, 2)]
         best = min(self._found, key=sizing.weight)
-        # By turns anywhere, and near the best so far.
+        # Starts alternate between anywhere and near the best design so far.
         centre = np.full(len(best), best.mean()) if number % 2 else np.maximum(best, best.mean() / 3)
         start: Array = centre * self._random.lognormal(0, 0.7, len(best))
         return start
@@ -75,8 +77,11 @@ class Descent:
             self._judge.accepts(sizing.rounded_up(design))
 
     def _remove(self) -> None:
-        """From the lightest layout not yet thinned: all the groups that wither when they may, and the
-        thinnest one by one."""
+        """Try to remove groups from the lightest layout that has not been thinned yet.
+
+        It removes together all groups that shrink below the listed areas when allowed to, and also the
+        thinnest groups one at a time.
+        """
         sizing, within = self._sizing, self._promising * (self.relaxed_weight or 0)
         waiting = [
             d for d in self._found if (d > 0).tobytes() not in self._thinned and sizing.weight(d) <= within

@@ -11,7 +11,7 @@ from engines.truss.variables import compressive_capacity
 
 
 class Response:
-    """Of a design that stands."""
+    """The elastic stresses and displacements of a stable design at mean loads."""
 
     def __init__(self, sizing: Sizing, design: Array) -> None:
         self._sizing, self._frame = sizing, sizing.frame(design)
@@ -47,13 +47,16 @@ class Response:
 
 
 class Usage(NamedTuple):
+    """How much of each limit a design uses, and the gradients of that."""
+
     ratios: Array
-    """Each is at most 1 within the limits."""
+    """The ratio of each value to its limit. All are at most 1 in a feasible design."""
     slopes: Array
-    """Their derivatives by the area of each group."""
+    """The derivatives of the ratios by the area of each group."""
 
 
 def elastic_usage(sizing: Sizing, design: Array) -> Usage:
+    """Return a stable design's usage of the stress and displacement limits, if there are any."""
     if not (sizing.limits.max_stress_mpa or sizing.limits.max_displacement_cm):
         return Usage(np.empty(0), np.empty((0, len(design))))
     return Response(sizing, design).usage()

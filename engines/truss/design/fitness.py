@@ -24,22 +24,26 @@ MAX_MASKS = 2000
 
 
 class Savings(NamedTuple):
+    """Switches for the three savings of effort in the thesis's genetic algorithm."""
+
     known_mechanisms: bool = True
-    """Mechanisms, and sets of groups that cannot all be removed, serve every design once they are found."""
+    """Whether mechanisms, and sets of groups that cannot all be removed, are reused once they are found."""
     cache: bool = True
-    """The fitness of a design that beat the last generation's mean is kept."""
+    """Whether the fitness of a design that beat the last generation's mean is cached."""
     early_stops: bool = True
-    """No sampling for a design that is plainly safe, or plainly hopeless."""
+    """Whether sampling is skipped for a design that is plainly safe or plainly hopeless."""
 
 
 class Fitness:
+    """The fitness function of the genetic algorithm. Lower is better."""
+
     def __init__(self, sizing: Sizing, known: Mechanisms | None, fatal: list[int], savings: Savings) -> None:
-        """`fatal` holds, as bits, sets of groups without which the truss is a mechanism. It is added to."""
+        """`fatal` holds bit masks of groups whose removal leaves a mechanism. New ones are appended."""
         self._sizing, self._known, self._fatal, self._savings = sizing, known, fatal, savings
         self.counts: Counter[str] = Counter()
 
     def of(self, design: Array) -> tuple[float, bool]:
-        """Weight times one plus the violations, and whether there are none."""
+        """Return the weight times one plus the violations, and whether the design has none."""
         sizing = self._sizing
         self.counts["assessed"] += 1
         if not self._stands(design):
@@ -63,7 +67,7 @@ class Fitness:
         return stands
 
     def _excess(self, design: Array, allowed: float) -> float:
-        """Powers of ten by which the probability of collapse is too high."""
+        """Return the powers of ten by which the probability of collapse is too high."""
         variables, known = self._sizing.variables(design), self._known
         if known is None or not self._savings.known_mechanisms:
             search = Search(self._sizing.whole, variables, Mechanisms.none(self._sizing.whole))
@@ -89,5 +93,8 @@ class Fitness:
 
 
 def _powers_over(probability: float, beta: float, allowed: float) -> float:
-    """It goes on rising where the probability cannot, or the flimsiest design would be the fittest."""
+    """Return the penalty on a probability.
+
+    It keeps rising near 1, or the flimsiest design would be fittest.
+    """
     return math.log10(max(probability / allowed, 1)) + (max(-beta, 0) if probability > allowed else 0)

@@ -1,5 +1,8 @@
-"""The thesis's competitive island genetic algorithm. Islands breed apart between migrations, each with
-operators of its own, and one that keeps losing takes over those of the winner."""
+"""The competitive island genetic algorithm, from a thesis on the optimisation of space trusses.
+
+Islands breed apart between migrations, each with its own operators. An island that keeps losing adopts the
+operators of the winner.
+"""
 
 import dataclasses
 from collections import Counter
@@ -24,6 +27,8 @@ CANDIDATES = 5
 
 
 class Operators(NamedTuple):
+    """The selection, crossover and mutation settings of one island."""
+
     selection: str
     crossover_points: int
     crossover_rate: float
@@ -41,6 +46,8 @@ OPERATORS = (
 
 @dataclass
 class Island:
+    """One population of designs, with its operators and its points in the competition."""
+
     operators: Operators
     genes: Array
     """A row of bits for each design."""
@@ -52,7 +59,7 @@ class Island:
 
 @dataclass
 class Spell:
-    """All that one island needs between two migrations, and then all that it gives back."""
+    """One island's job between two migrations. It carries both the inputs and the results."""
 
     model: TrussModel
     known: Mechanisms | None
@@ -68,6 +75,8 @@ class Spell:
 
 
 class Archipelago:
+    """The islands of one run of the genetic algorithm, with the migrations between them."""
+
     def __init__(self, judge: Judge, seed: int, population: int, generations: int, savings: Savings) -> None:
         self._judge, self._seed, self._savings = judge, seed, savings
         self.spans = [
@@ -79,12 +88,12 @@ class Archipelago:
         self.counts: Counter[str] = Counter()
 
     def run(self, each: Callable[[Callable[[Spell], Spell], Sequence[Spell]], list[Spell]]) -> None:
-        """`each` is a `map`, which may be parallel. The result is the judge's `best`."""
+        """Run all generations. `each` is a `map`, which may be parallel. The result is the judge's `best`."""
         judge, sizing = self._judge, self._judge.sizing
         cache: dict[bytes, tuple[float, bool]] = {}
         fatal: list[int] = []
         for number, span in enumerate(self.spans):
-            # Designs would else evolve to fail by just those mechanisms that are not yet known.
+            # Otherwise designs would evolve to fail by exactly those mechanisms that are not yet known.
             leaders = (
                 _designs(sizing, i.genes[[int(i.fitness.argmin()) if number else 0]])[0] for i in self.islands
             )
@@ -117,7 +126,10 @@ class Archipelago:
 
 
 def migrate(islands: list[Island], number: int) -> None:
-    """All at once, each to an island one further on than the last time."""
+    """Send each island's best designs to another island, one further on than last time, if that is worse.
+
+    All islands send at once.
+    """
     senders = [dataclasses.replace(island) for island in islands]
     distance = 1 + number % (len(islands) - 1)
     for place, sender in enumerate(senders):
@@ -134,6 +146,7 @@ def migrate(islands: list[Island], number: int) -> None:
 
 
 def breed(spell: Spell) -> Spell:
+    """Breed one island for the spell's generations, and return the spell with its results."""
     sizing, island, random = Sizing(spell.model), spell.island, np.random.default_rng(spell.seed)
     fitness = Fitness(sizing, spell.known, spell.fatal, spell.savings)
     feasible: dict[bytes, Array] = {}

@@ -1,4 +1,4 @@
-"""Whether a design is within its limits, and a smooth view of those limits near it."""
+"""The feasibility check of designs, and a smooth approximation of the limits near one design."""
 
 import numpy as np
 from scipy import special
@@ -16,12 +16,15 @@ ADDED_AT_ONCE = 150
 MAX_WATCHED = 600
 # The upper bound must be within the limit, and lies about this much above the estimate.
 HEADROOM = 1.05
-# A probability moves this many times as fast as a stress does: it puts the two on one scale.
+# A probability changes about this many times as fast as a stress. The factor puts both on one scale.
 RISK_SCALE = 30
 
 
 class Judge:
-    """A removed member is one with no capacity, so the mechanisms of the whole truss serve every design."""
+    """The checker of designs against all limits. It keeps the lightest accepted design as `best`.
+
+    A removed member is one with no capacity, so the mechanisms of the whole truss serve every design.
+    """
 
     def __init__(self, sizing: Sizing) -> None:
         self.sizing, self.allowed = sizing, sizing.limits.max_failure_probability
@@ -41,7 +44,7 @@ class Judge:
         return np.inf if self.best is None else self.sizing.weight(self.best)
 
     def accepts(self, design: Array) -> bool:
-        """For a design of listed areas. The lightest that it accepts is kept as `best`."""
+        """Return whether a design of listed areas is within the limits, and keep it if it is the lightest."""
         if (key := design.tobytes()) not in self._verdicts:
             self.assessed += 1
             self._verdicts[key] = (
@@ -55,7 +58,7 @@ class Judge:
         return self._verdicts[key]
 
     def learn(self, design: Array, audit: bool = False) -> bool:
-        """Searches for the mechanisms of this design, unless all are known. True if it found more."""
+        """Search for this design's mechanisms, unless all are known. Return whether more were found."""
         if not self.allowed or self.complete:
             return False
         search, before = Search(self.sizing.whole, self.sizing.variables(design), self.known), len(self.known)
@@ -66,12 +69,12 @@ class Judge:
         return len(self.known) > before
 
     def tighten(self, factor: float) -> None:
-        """After an audit that its best design failed."""
+        """Multiply the allowed probability by `factor` and forget `best`, after that failed an audit."""
         self.allowed, self.best = (self.allowed or 0) * factor, None
         self._verdicts.clear()
 
     def focus(self, design: Array) -> None:
-        """Makes `usage` true at this design."""
+        """Refit the smooth approximation, so that `usage` is accurate at this design."""
         if not self.allowed:
             return
         self.assessed += 1
@@ -87,7 +90,7 @@ class Judge:
             )
 
     def usage(self, design: Array) -> Usage:
-        """Of all limits, by a design that stands, which may have any areas."""
+        """Return the usage of all limits by a stable design, whose areas need not be listed ones."""
         ratios, slopes = elastic_usage(self.sizing, design)
         if self._risk is None:
             return Usage(ratios, slopes)

@@ -1,4 +1,4 @@
-"""The lightest design when areas may take any value between bounds, by SLSQP."""
+"""The continuous relaxation: the lightest design with any areas between bounds, found by SciPy's SLSQP."""
 
 import functools
 import warnings
@@ -14,13 +14,13 @@ MAX_ITERATIONS = 60
 MAX_REFITS = 12
 WITHIN = 1e-4
 SETTLED_WITHIN = 3e-3
-"""Of the limits: about a tenth of the allowed probability."""
+"""The tolerance on the usage of limits. It amounts to about a tenth of the allowed probability."""
 
 
 def lightest(judge: Judge, start: Array, low: Array, high: Array) -> Array | None:
-    """Under the judge's present view of the limits. None if it finds no design within them."""
+    """Return the lightest design under the judge's present approximation, or None if none is found."""
     design, free = np.clip(start, low, high), low < high
-    # In units of the start, so that thin and thick members move alike.
+    # Areas are scaled by their starting values, so that thin and thick members move alike.
     unit = np.maximum(design, design.mean() / 4)[free]
     cost = judge.sizing.kg_per_cm2[free] * unit / judge.sizing.weight(design)
 
@@ -56,7 +56,10 @@ def lightest(judge: Judge, start: Array, low: Array, high: Array) -> Array | Non
 
 
 def relaxed(judge: Judge, start: Array, low: Array, high: Array) -> Array | None:
-    """The same under the true limits: the view is taken anew at each answer until it holds there."""
+    """Return the lightest design under the true limits, or None if none is found.
+
+    The judge's approximation is refitted at each answer until it holds there.
+    """
     design, found = np.clip(start, low, high), None
     judge.focus(design)
     for _ in range(MAX_REFITS):

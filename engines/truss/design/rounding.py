@@ -1,4 +1,4 @@
-"""From areas of any value to listed ones: branch and bound, then single steps and exchanges."""
+"""The rounding of continuous areas to listed ones: branch and bound, then single steps and exchanges."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from engines.truss.design.relaxing import lightest
 
 MAX_NODES = 250
 NODE_WORK = 40_000
-"""Over the square of the number of groups: a node of a large problem costs more, and gains less."""
+"""The node budget times the squared number of groups: a large problem's node costs more and gains less."""
 MAX_STEPS = 2000
 TRIED_AT_ONCE = 8
 MAX_PREDICTED = 60
@@ -18,7 +18,10 @@ WORTH_WHILE = 1 - 2e-4
 
 
 def branch_and_bound(judge: Judge, start: Array) -> None:
-    """Depth first, on the group whose rounding weighs most. Removed groups stay removed."""
+    """Search depth first for listed areas near `start`, and offer each leaf to the judge.
+
+    It branches on the group whose rounding weighs most. Removed groups stay removed.
+    """
     sizing, sizes, kept = judge.sizing, judge.sizing.sizes, start > 0
     waiting = [(start, sizes[0] * kept, sizes[-1] * kept, 0.0)]
     for _ in range(min(MAX_NODES, NODE_WORK // len(start) ** 2)):
@@ -43,7 +46,7 @@ def branch_and_bound(judge: Judge, start: Array) -> None:
 
 
 def strengthened(judge: Judge, design: Array) -> Array | None:
-    """Steps up whichever group helps most for its weight, until the judge accepts the design."""
+    """Enlarge the group that helps most for its weight until the judge accepts. Return the design or None."""
     sizing = judge.sizing
     if not sizing.stands(design):
         design = np.maximum(design, sizing.sizes[0])
@@ -65,7 +68,7 @@ def strengthened(judge: Judge, design: Array) -> Array | None:
 
 
 def polish(judge: Judge, design: Array) -> None:
-    """From an accepted design, moves one or two groups a step or two, for as long as that is lighter."""
+    """Lighten an accepted design by moving one or two groups a size or two, for as long as that helps."""
     for _ in range(MAX_STEPS):
         judge.focus(design)
         better = next((other for other in _hopeful(judge, design) if judge.accepts(other)), None)
@@ -75,7 +78,7 @@ def polish(judge: Judge, design: Array) -> None:
 
 
 def _hopeful(judge: Judge, design: Array) -> list[Array]:
-    """The lightest neighbours that the smooth view allows. Pairs are picked by adding their effects."""
+    """Return the lightest neighbours that the approximation allows. A pair's effects are taken to add up."""
     sizing, now = judge.sizing, judge.usage(design).ratios
     watched = np.argsort(-now)[:WATCHED_LIMITS]
     moves, effects, gains = [(-1, 0)], [np.zeros(len(watched))], [0.0]
@@ -93,7 +96,7 @@ def _hopeful(judge: Judge, design: Array) -> list[Array]:
     fits = (now[watched] + effect[first] + effect[second] <= 1 + HOPEFUL_WITHIN).all(axis=1)
     pairs = sorted(zip(first[fits], second[fits], strict=True), key=lambda pair: -gain[list(pair)].sum())
     found = []
-    # The boldest may all be wrong, and then the most cautious are still worth a try.
+    # The lightest candidates may all be rejected, so the most cautious are tried too.
     for one, another in pairs[:MAX_PREDICTED] + pairs[MAX_PREDICTED:][-TRIED_AT_ONCE:]:
         other = _moved(judge, design, [moves[one], moves[another]])
         if sizing.stands(other) and (judge.usage(other).ratios <= 1 + HOPEFUL_WITHIN).all():

@@ -1,4 +1,4 @@
-"""What may be chosen. A *design* is an area for each group of members; 0 removes the group."""
+"""The design space. A *design* is an area for each group of members, and 0 removes the group."""
 
 import functools
 
@@ -15,6 +15,11 @@ FRAMES_KEPT = 32
 
 
 class Sizing:
+    """The groups, listed areas and limits of a model's design problem.
+
+    Raises InputError if the model has no `design`, has too many groups, or is a mechanism whatever its areas.
+    """
+
     def __init__(self, model: TrussModel) -> None:
         if model.design is None:
             raise InputError(f"{model.name} has no `design`; give its areas_cm2 and a limit to optimise it")
@@ -56,7 +61,7 @@ class Sizing:
         return Variables(self.truss, design[self.group_of], self.truss.load_means)
 
     def without_idle(self, design: Array) -> Array:
-        """Removes the groups that no load or self-stress can ever strain."""
+        """Return the design without the groups that no load or self-stress can ever strain."""
         frame = self.frame(design)
         reach = np.abs(
             np.hstack([frame.self_stresses, frame.balancing / (np.abs(frame.balancing).max() or 1)])
@@ -64,11 +69,12 @@ class Sizing:
         return np.where((reach.max(axis=1) > 1e-9) @ self.membership > 0, design, 0.0)
 
     def rounded_up(self, design: Array) -> Array:
+        """Return the design with each area rounded up to a listed one, at most the largest."""
         rounded: Array = self.choices[np.searchsorted(self.choices[:-1], design * (1 - 1e-6))]
         return rounded
 
     def model_with(self, design: Array) -> TrussModel:
-        """Removed members vanish, with the nodes that they leave bare."""
+        """Return the model with the design's areas, without removed members and the nodes they leave bare."""
         document = self.model.model_dump(mode="json")
         sized = zip(document["members"], design[self.group_of].tolist(), strict=True)
         document["members"] = [member | {"area_cm2": area} for member, area in sized if area]

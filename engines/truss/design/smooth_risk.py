@@ -1,7 +1,7 @@
-"""A smooth stand-in for the probability of collapse near one design, for gradients and quick comparisons.
+"""A smooth approximation of the probability of collapse near one design, for gradients and comparisons.
 
-Each mechanism is held at its design point, so its index follows from the areas without iteration. Their
-probabilities are added with de Caen's weights, which discount overlaps, and scaled to the sampled metric.
+Each mechanism is held at its design point, so its index follows from the areas without iteration. The
+probabilities are added with de Caen's weights, which discount overlaps, and scaled to the sampled value.
 """
 
 import math
@@ -21,14 +21,16 @@ SCALED_WITHIN = 100
 
 
 class SmoothRisk:
+    """The approximation of the probability of collapse, fitted at one design."""
+
     def __init__(
         self, sizing: Sizing, mechanisms: Mechanisms, design: Array, probability: float, allowed: float
     ) -> None:
-        """`probability` is the sampled one of `design`."""
+        """Fit the approximation at `design`, whose sampled probability of collapse is `probability`."""
         self._sizing, variables, members = sizing, sizing.variables(design), len(sizing.group_of)
         margins = mechanisms.dense(np.arange(len(mechanisms)))
         found, aim = design_points(margins, variables), max(beta_of(allowed), 0)
-        # Held about where they will lie once the limit is met.
+        # Design points are held about where they will lie once the limit is met.
         self._held = np.clip(found.beta, aim, aim + HELD_WITHIN)
         scores = variables.scores_at(self._held[:, None] * found.alpha)
         values, slopes = variables.with_slopes(scores)
@@ -44,11 +46,11 @@ class SmoothRisk:
             self._log_weights += math.log(probability / allowed) - self.excess(design)[0]
 
     def excess(self, design: Array) -> tuple[float, Array]:
-        """The logarithm of the probability over what is allowed, and its gradient."""
+        """Return the logarithm of the probability divided by the allowed one, and its gradient."""
         sizing = self._sizing
         capacity, growth = compressive_capacity(sizing.truss, design[sizing.group_of], self._stresses)
         beta = self._held + self._stretched @ design + np.einsum("ij,ij->i", self._squeezed, capacity)
-        # Past even odds it goes on in a straight line, so that a hopeless design still shows the way.
+        # Past even odds the curve continues in a straight line, so a hopeless design still has a gradient.
         safe = np.maximum(beta, 0)
         log_chance = special.log_ndtr(-safe)
         falls = np.exp(-(safe**2) / 2 - LOG_ROOT_TAU - log_chance)
@@ -60,7 +62,7 @@ class SmoothRisk:
 
 
 def _overlaps(beta: Array, alpha: Array) -> Array:
-    """About how many mechanisms fail when each one does."""
+    """Return the approximate number of mechanisms that fail, given that each one does."""
     depth = np.exp(-(beta**2) / 2 - LOG_ROOT_TAU - special.log_ndtr(-beta))
     correlation = alpha @ alpha.T
     spread = np.sqrt(np.maximum(1 - correlation**2 * (depth * (depth - beta))[:, None], 1e-6))
