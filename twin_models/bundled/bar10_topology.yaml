@@ -1,6 +1,6 @@
-# A 10-bar cantilever to be sized and thinned out, under limits on stress and sag
-# From a thesis on the reliability-based optimisation of space trusses, example 5-2.
-# The areas are the largest of the list, a starting point.
+# A 10-bar cantilever for size and topology optimisation under stress and displacement limits
+# The data are from example 5-2 of the truss thesis (see docs/published-results.md).
+# Every member starts at the largest available area.
 format: 1
 kind: truss
 name: bar10_topology

@@ -1,5 +1,5 @@
 # A 25-bar transmission tower under ten independent loads
-# From a thesis on the reliability-based optimisation of space trusses, example 6-3.
+# The data are from example 6-3 of the truss thesis (see docs/published-results.md).
 format: 1
 kind: truss
 name: bar25

@@ -1,13 +1,13 @@
-# The 25-bar tower to be sized for a chance of collapse of 1e-5
-# From a thesis on the reliability-based optimisation of space trusses, example 6-7.
-# The areas are its optimum, 91.95 kg.
+# The 25-bar tower, to be sized for a collapse probability of 1e-5
+# The data are from example 6-7 of the truss thesis (see docs/published-results.md).
+# The areas are the thesis's optimum, which weighs 91.95 kg.
 format: 1
 kind: truss
 name: bar25_design
 material: {e_mpa: 206000, density_kg_m3: 2700, yield_mpa: 276, yield_cov: 0.05}  # assumed: e_mpa (that of example 6-2)
 design:
   max_failure_probability: 1.0e-05
-  areas_cm2: [1.5, 1.68, 1.86, 2.04, 2.22, 2.4, 2.58, 2.76, 2.94, 3.12, 3.3, 3.48, 3.66, 3.84, 4.02, 4.2, 4.38, 4.56, 4.74, 4.92, 5.1, 5.28, 5.46, 5.64, 5.82, 6, 6.18, 6.36, 6.54, 6.72, 6.9, 7.08]  # assumed: an even list of 32 holding every printed area
+  areas_cm2: [1.5, 1.68, 1.86, 2.04, 2.22, 2.4, 2.58, 2.76, 2.94, 3.12, 3.3, 3.48, 3.66, 3.84, 4.02, 4.2, 4.38, 4.56, 4.74, 4.92, 5.1, 5.28, 5.46, 5.64, 5.82, 6, 6.18, 6.36, 6.54, 6.72, 6.9, 7.08]  # assumed: 32 evenly spaced areas that include every printed one
 nodes:
   - {id: n1, x_cm: 0, y_cm: 95.25, z_cm: 508}
   - {id: n2, x_cm: 0, y_cm: -95.25, z_cm: 508}

@@ -1,8 +1,8 @@
 # Petrol supply of Damavand, Iran: a refinery, three depots and four stations; the links are assumed
-# Nodes and their reliabilities are from a published tie-set study of this network; N<i> is its node i.
-# Only the three links from the refinery are known from it. The others are read from geography.
-# The study gives one reliability for a whole station, here that of its `site`. The pump and dispensers
-# are assumed. They have no figure of their own, so they change nothing until they are reported down.
+# The nodes and their reliabilities are from Borzouei et al., Sustainable Energy Systems 1(1), 2022. N<i> is its node i.
+# The paper gives only the three links from the refinery. We inferred the others from geography.
+# It gives one reliability for each whole station, which this file assigns to the station's `site`. The pump and
+# dispensers are assumed. They have no failure data, so they have no effect until they are reported down.
 format: 1
 kind: fuel
 name: damavand

@@ -1,5 +1,5 @@
 # IEEE Reliability Test System 1979, generation only: 32 units, 3405 MW, peak 2850 MW
-# failure_rate_per_yr = 8760 / published MTTF; repair_h = published MTTR.
+# failure_rate_per_yr is 8760 divided by the published MTTF, and repair_h is the published MTTR.
 format: 1
 kind: cyber-power
 name: ieee-rts-79

@@ -1,12 +1,12 @@
 # The Isin feeder, Iran, with diesel, wind and a ring of seven switches; the failure data are assumed
-# From a published study of direct cyber-power dependencies: the three segments, where the three diesels
-# and two turbines stand, the seven switches and the load shape. Peaks and capacities are one reading
-# of figures that are ambiguous in print. These are not the utility's data.
+# The Isin study (Tabriz Journal of Electrical Engineering 48(2), 2018) gives the three segments, the locations of
+# the three diesel units and two turbines, the seven switches and the load profile. The printed peaks and capacities
+# are ambiguous, so these values are our reading of them. They are not the utility's data.
 format: 1
 kind: cyber-power
 name: isin
 load_profile: ieee-rts-79
-wind: {mean_m_s: 7, std_m_s: 3.5, cut_in_m_s: 4, rated_m_s: 14, cut_out_m_s: 25}  # assumed, all but cut-out
+wind: {mean_m_s: 7, std_m_s: 3.5, cut_in_m_s: 4, rated_m_s: 14, cut_out_m_s: 25}  # assumed: all but cut_out_m_s
 segments:
   - {id: S1, peak_kw: 1845, failure_rate_per_yr: 1.2, repair_h: 5}  # assumed: rates
   - {id: S2, peak_kw: 1390, failure_rate_per_yr: 0.9, repair_h: 5}  # assumed: rates
@@ -36,7 +36,7 @@ cyber_nodes:
   - {id: EMU3, type: emu, failure_rate_per_yr: 0.25, repair_h: 24}  # assumed
   - {id: EMU4, type: emu, failure_rate_per_yr: 0.25, repair_h: 24}  # assumed
   - {id: EMU5, type: emu, failure_rate_per_yr: 0.25, repair_h: 24}  # assumed
-cyber_links:  # as in the study, links do not fail
+cyber_links:  # As in the study, links do not fail.
   - {id: SRV1-SW6, from: SRV1, to: SW6}  # assumed
   - {id: SRV2-SW7, from: SRV2, to: SW7}  # assumed
   - {id: SW1-SW2, from: SW1, to: SW2}  # assumed
@@ -51,7 +51,7 @@ cyber_links:  # as in the study, links do not fail
   - {id: SW3-EMU3, from: SW3, to: EMU3}  # assumed
   - {id: SW4-EMU4, from: SW4, to: EMU4}  # assumed
   - {id: SW5-EMU5, from: SW5, to: EMU5}  # assumed
-dependencies:  # after the pattern of the study's Table 1
+dependencies:  # These follow the pattern of the study's Table 1.
   - {id: D1, emu: EMU1, element: SUB}  # assumed
   - {id: D2, emu: EMU2, element: SUB}  # assumed
   - {id: D3, emu: EMU3, element: S1}  # assumed

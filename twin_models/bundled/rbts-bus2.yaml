@@ -1,10 +1,11 @@
 # Roy Billinton Test System, Bus 2: 4 feeders, 22 load points.
-# Case A of Allan et al., IEEE Trans. Power Systems 6(2), 1991.
+# This is case A of Allan et al., IEEE Trans. Power Systems 6(2), 1991.
 # Topology, lengths, loads and rates are those of the published system.
 # Feeders: 1 = LP1-7, 2 = LP8-9, 3 = LP10-15, 4 = LP16-22. T1 joins feeders 1 and 2, T2 joins 3 and 4.
 # S = line section (published numbering), TRn / FUn = transformer / fuse of load point LPn, CBn = breaker of feeder n,
-# DS = disconnector on the section of that number, TIEn = tie with its normally open switch Tn.
-# Lines 0.065 failures per km and year, 5 h; transformers 0.015 per year, 200 h. Switches and buses never fail.
+# DS = disconnector on the line section of that number, TIEn = tie with its normally open switch Tn.
+# Lines fail 0.065 times per km and year, and take 5 h to repair. Transformers fail 0.015 times a year, and take 200 h.
+# Switches and buses never fail.
 format: 1
 kind: power
 name: rbts-bus2

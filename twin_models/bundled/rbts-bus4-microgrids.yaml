@@ -1,14 +1,15 @@
 # Roy Billinton Test System, Bus 4, with each of its 7 feeders a microgrid.
 # The network is that of rbts-bus4 (Allan et al., IEEE Trans. Power Systems 6(2), 1991) without its ties.
-# The units' sizes and failure data, and the load factors, are from a paper on a hybrid analytical and simulation
-# method for the reliability of active distribution networks. All that it does not print is marked "assumed".
+# Unit sizes, generator failure data and load factors are from Mohammadi et al., Tabriz Journal of Electrical
+# Engineering 50(4), 2020. Every input that the paper omits is marked "assumed".
 # Feeders: 1 = LP1-7, 2 = LP8-10, 3 = LP11-17, 4 = LP18-25, 5 = LP26-28, 6 = LP29-31, 7 = LP32-38.
-# On feeder n: GTn = gas turbines, WTn = wind, PVn = solar, BATn = battery, all on the bus MGn behind the breaker GBn.
-# assumed: the grid stays connected, and an island forms in the switching time.
-# assumed: a feeder's units stand together at its far end, on a connection GLn that never fails.
-# assumed: the priorities. Small users are served first, then commerce, then homes.
-# assumed: the paper's months are Iranian, and its first (from 21 March) is taken as April; its industry as small_user.
-# A load factor marked "assumed" was printed with its digits out of order, and is the likeliest reading.
+# Feeder n has gas turbines GTn, wind units WTn, PV units PVn and a battery BATn, on bus MGn behind breaker GBn.
+# assumed: The grid stays connected, and an island forms in the switching time.
+# assumed: A feeder's units stand together at its far end, on a connection GLn that never fails.
+# assumed: Small users are served first, then commerce, then homes.
+# assumed: The paper's first Iranian month (from 21 March) is April, and its industrial loads are small_user.
+# Where a comment marks hours or months as assumed, the paper prints the digits of their load factors out of order,
+# and we use the likeliest order.
 format: 1
 kind: power
 name: rbts-bus4-microgrids
@@ -326,7 +327,7 @@ generators:  # assumed: bus
   - {id: WT7b, bus: MG7, type: wind, capacity_kw: 500, failure_rate_per_yr: 0.18, repair_h: 24}
   - {id: PV7a, bus: MG7, type: pv, capacity_kw: 1000, failure_rate_per_yr: 0.1, repair_h: 36}
   - {id: PV7b, bus: MG7, type: pv, capacity_kw: 1000, failure_rate_per_yr: 0.1, repair_h: 36}
-batteries:  # assumed: all but capacity_kwh. Each gives half its capacity an hour, keeps a tenth, and never fails
+batteries:  # assumed: all but capacity_kwh. Each delivers half its capacity an hour, reserves a tenth and never fails.
   - {id: BAT1, bus: MG1, capacity_kwh: 650, power_kw: 325, reserve_kwh: 65, efficiency: 0.9}
   - {id: BAT2, bus: MG2, capacity_kwh: 900, power_kw: 450, reserve_kwh: 90, efficiency: 0.9}
   - {id: BAT3, bus: MG3, capacity_kwh: 1000, power_kw: 500, reserve_kwh: 100, efficiency: 0.9}

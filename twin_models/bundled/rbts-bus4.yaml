@@ -1,11 +1,12 @@
 # Roy Billinton Test System, Bus 4: 7 feeders, 38 load points.
-# Case A of Allan et al., IEEE Trans. Power Systems 6(2), 1991, 11 kV part only.
+# This is case A of Allan et al., IEEE Trans. Power Systems 6(2), 1991, 11 kV part only.
 # Topology, lengths, loads and rates are those of the published system.
 # Feeders: 1 = LP1-7, 2 = LP8-10, 3 = LP11-17, 4 = LP18-25, 5 = LP26-28, 6 = LP29-31, 7 = LP32-38.
 # Ties join feeders 1-7 (T1), 2-5 (T2), 3-4 (T3), 5-6 (T4). DS..a is at the sending end, DS..b at the far end.
 # S = line section (published numbering), TRn / FUn = transformer / fuse of load point LPn, CBn = breaker of feeder n,
-# DS = disconnector on the section of that number, TIEn = tie with its normally open switch Tn.
-# Lines 0.065 failures per km and year, 5 h; transformers 0.015 per year, 200 h. Switches and buses never fail.
+# DS = disconnector on the line section of that number, TIEn = tie with its normally open switch Tn.
+# Lines fail 0.065 times per km and year, and take 5 h to repair. Transformers fail 0.015 times a year, and take 200 h.
+# Switches and buses never fail.
 format: 1
 kind: power
 name: rbts-bus4

@@ -1,5 +1,5 @@
-# A made-up town: power, water, fuel, a hospital's controlled microgrid and a line tower, which depend on each other.
-# The grid is Bus 2 of the Roy Billinton Test System. All else is invented, the dependencies too.
+# An invented town with interdependent power, water and fuel networks, a hospital microgrid and a line tower.
+# The grid is Bus 2 of the Roy Billinton Test System. The other systems and all dependencies are invented.
 format: 1
 kind: coupled
 name: town

@@ -1,12 +1,12 @@
 # The two-loop water network: 1 reservoir, 6 junctions, 8 pipes.
-# Geometry from Alperovits and Shamir (1977). Values not marked as assumed follow the published
-# study of pressure reliability in ageing water networks that docs/water.md compares with.
+# The geometry is from Alperovits and Shamir (1977). Values not marked as assumed follow the water ageing study
+# (see docs/published-results.md).
 format: 1
 kind: water
 name: two-loop
 network: two-loop.inp
 minimum_pressure_m: 0            # assumed
-required_pressure_m: 26          # full supply from here up
+required_pressure_m: 26          # Supply is full at or above this pressure.
 break_rate_per_km_yr: 0.2        # assumed
 repair_h: 8                      # assumed
 ageing:

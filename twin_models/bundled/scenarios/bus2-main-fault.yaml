@@ -1,4 +1,4 @@
-# For rbts-bus2: a main section fails, is isolated and fed round, and is repaired.
+# For rbts-bus2: a main section fails and is isolated, supply is restored around it, and it is repaired.
 steps:
   - {at: 0s, component: S4, state: down, note: A main section of feeder 1 fails and its breaker trips.}
   - {at: 0s, component: CB1, state: open}

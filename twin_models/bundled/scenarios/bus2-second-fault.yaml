@@ -1,4 +1,4 @@
-# For rbts-bus2: while feeder 1 hangs on feeder 2, feeder 2 fails too.
+# For rbts-bus2: feeder 2 fails while it is also supplying feeder 1.
 steps:
   - {at: 0s, component: S1, state: down, note: The head of feeder 1 fails.}
   - {at: 0s, component: CB1, state: open}

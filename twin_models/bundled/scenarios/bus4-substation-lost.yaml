@@ -1,4 +1,4 @@
-# For rbts-bus4: a supply point is lost, and its two feeders are picked up by their neighbours.
+# For rbts-bus4: a supply point is lost, and its two feeders are transferred to their neighbours.
 steps:
   - {at: 0s, component: grid2, state: down, note: Feeders 4 and 5 lose their supply point.}
   - {at: 8s, component: CB4, state: open, note: Their breakers are opened.}

@@ -1,4 +1,4 @@
-# For town: a storm fells a feeder and a tower, and the loss spreads as backups run out.
+# For town: a storm brings down a feeder and a tower, and the outage cascades as backups run out.
 steps:
   - {at: 0m, component: hazard, value: 30, note: A storm makes failures 30 times as likely. Nothing has failed yet.}
   - {at: 0m, component: tower/wind, value: 45}

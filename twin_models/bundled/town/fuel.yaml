@@ -1,4 +1,4 @@
-# The made-up town's two filling stations.
+# The fuel network of the invented town has two filling stations.
 format: 1
 kind: fuel
 name: town-fuel

@@ -1,4 +1,4 @@
-# The made-up town's hospital: a feed from the grid, and a diesel unit under remote control.
+# The hospital of the invented town has a grid feed and a remotely controlled diesel unit.
 format: 1
 kind: cyber-power
 name: town-hospital

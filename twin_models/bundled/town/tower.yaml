@@ -1,4 +1,4 @@
-# The made-up town's line tower, as a plane frame of two braced bays.
+# The line tower of the invented town is a plane truss with two braced bays.
 format: 1
 kind: truss
 name: town-tower

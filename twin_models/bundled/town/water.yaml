@@ -1,4 +1,4 @@
-# The made-up town's water: a works that feeds the centre, and a booster for the hill.
+# In the invented town, a waterworks supplies the centre and a booster pump supplies the hill.
 format: 1
 kind: water
 name: town-water
