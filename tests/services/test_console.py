@@ -101,13 +101,13 @@ def test_fault_colour_alert_acknowledge_what_if_past_and_repair(tmp_path, mosqui
         assert (page.errors, page.hosts) == ([], {"127.0.0.1"})
 
         mosquitto.stop()
-        expect(page.locator("#trouble")).to_contain_text("lost the broker")
+        expect(page.locator("#problems")).to_contain_text("lost the broker")
         mosquitto.start()
-        expect(page.locator("#trouble")).to_be_hidden()
+        expect(page.locator("#problems")).to_be_hidden()
         served.stop(signal.SIGKILL)
-        expect(page.locator("#trouble")).to_contain_text("Connection to the service lost")
+        expect(page.locator("#problems")).to_contain_text("Connection to the service lost")
         served.start()
-        expect(page.locator("#trouble")).to_be_hidden()
+        expect(page.locator("#problems")).to_be_hidden()
         expect(tile(page, "unserved")).to_have_text("2,150")
 
 

@@ -3,7 +3,7 @@ import { post, toast } from "./api.js";
 import { button, h, quiet } from "./dom.js";
 import { amount, counted, eventText, some, when } from "./words.js";
 
-const MOST_SHOWN = 50;
+const MAX_SHOWN = 50;
 const SIGNS = { critical: "▲", warning: "◆", info: "●" };
 const SHELF_TIMES = [["15 minutes", 900], ["1 hour", 3600], ["8 hours", 28800], ["24 hours", 86400]];
 
@@ -42,7 +42,7 @@ function alertItem(alert, withTwin) {
 export function alertList(alerts, withTwin) {
   if (!alerts.length) return quiet("No alerts.");
   return [
-    h("ul", {}, alerts.slice(0, MOST_SHOWN).map((alert) => alertItem(alert, withTwin))),
-    alerts.length > MOST_SHOWN && quiet(`and ${alerts.length - MOST_SHOWN} less pressing ones`),
+    h("ul", {}, alerts.slice(0, MAX_SHOWN).map((alert) => alertItem(alert, withTwin))),
+    alerts.length > MAX_SHOWN && quiet(`and ${alerts.length - MAX_SHOWN} less pressing ones`),
   ];
 }

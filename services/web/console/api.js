@@ -1,6 +1,6 @@
 // The service's HTTP API and its live stream.
 
-const SILENT_AFTER_MS = 4000;
+const LOST_AFTER_MS = 4000;
 
 async function request(route, options) {
   const answer = await fetch(`api/v1/${route}`, { signal: AbortSignal.timeout(30000), ...options });
@@ -14,8 +14,8 @@ export const post = (route, body = {}) => request(route, { method: "POST", body:
 export const remove = (route) => request(route, { method: "DELETE" });
 export const twinRoute = (name, part) => `twins/${encodeURIComponent(name)}${part ? `/${part}` : ""}`;
 
-// `onLost` is given a function that stops it from trying again.
-// The service speaks at least once a second, so silence means that it is lost even if the socket is open.
+// Listen to the live stream, and reconnect when it is lost. `onLost` gets a function that stops the retries. The service
+// sends at least once a second, so a longer gap means it is lost even if the socket is open.
 export function listen(onMessage, onLost) {
   let source, timer, isFirst;
   const lose = () => {
@@ -28,10 +28,10 @@ export function listen(onMessage, onLost) {
     isFirst = true;
     source = new EventSource("api/v1/stream");
     source.onerror = lose;
-    timer = setTimeout(lose, SILENT_AFTER_MS);
+    timer = setTimeout(lose, LOST_AFTER_MS);
     source.onmessage = ({ data }) => {
       clearTimeout(timer);
-      timer = setTimeout(lose, SILENT_AFTER_MS);
+      timer = setTimeout(lose, LOST_AFTER_MS);
       onMessage(JSON.parse(data), isFirst);
       isFirst = false;
     };
@@ -39,7 +39,7 @@ export function listen(onMessage, onLost) {
   open();
 }
 
-// One run at a time, and one more if it was asked for meanwhile. A failed run is tried again.
+// Return a function that runs `work` one call at a time, and once more if it was called meanwhile. A failed run is retried.
 export function paced(work, restMs, isWanted) {
   let running = false, again = false;
   return async function run() {

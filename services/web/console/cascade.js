@@ -1,8 +1,8 @@
-// Coupled systems: their frames, the needs between them, why things are out, and the order of repairs.
+// Coupled systems: their frames, dependencies and cascades, and the order of repairs.
 import { h, quiet, svg, table } from "./dom.js";
-import { amount, capital, figure, percent } from "./words.js";
+import { amount, capital, formatNumber, percent } from "./words.js";
 
-const MOST_TOLD = 50;
+const MAX_SHOWN = 50;
 
 export function frames(list, sx, sy) {
   return list.flatMap(({ name, x, y, width, height }) => [
@@ -11,7 +11,7 @@ export function frames(list, sx, sy) {
   ]);
 }
 
-// An arrow from what is needed to what needs it. A sound one is faint, unless an end of it is chosen.
+// Draw an arrow from what is needed to what needs it. A dependency that is met is faint, unless one end is selected.
 export function needPaths(needs, statuses, chosen, sx, sy) {
   return needs.map(({ dependency, from, to }) => {
     const [ax, ay, bx, by] = [sx(from.x), sy(from.y), sx(to.x), sy(to.y)];
@@ -30,18 +30,18 @@ function countdown(seconds) {
 }
 
 export function cascadePanel({ causes, backups, knocked_out: out, as_of: asOf }, pick) {
-  const told = Object.entries(causes).sort(([, a], [, b]) => a.chain.length - b.chain.length).slice(0, MOST_TOLD);
+  const told = Object.entries(causes).sort(([, a], [, b]) => a.chain.length - b.chain.length).slice(0, MAX_SHOWN);
   return h("ul", { class: "stack" },
-    backups.slice(0, MOST_TOLD).map(({ dependency, component, needs, ts }) => h("li", { "data-key": dependency, class: "backup" },
+    backups.slice(0, MAX_SHOWN).map(({ dependency, component, needs, ts }) => h("li", { "data-key": dependency, class: "backup" },
       h("span", { class: "warn" }, `◆ ${countdown((Date.parse(ts) - Date.parse(asOf)) / 1000)} `), "left for ", pick(component), ` without ${needs.join(" or ")}`)),
     told.map(([id, { text }]) => h("li", { "data-key": id, class: "cause" },
       h("span", { class: "bad" }, "⊘ "), pick(id), h("div", { class: "small" }, `${text.includes(" short of supply because ") ? text : capital(text)}.`))),
     out.length > told.length && quiet(`and ${out.length - told.length} more`));
 }
 
-// The systems in which an entry leaves more unserved than there is now.
-export function hits(entry, figures, now) {
-  const worse = figures.filter(({ name, system }) => system && entry[name] > now[name] + 1e-6);
+// List the systems in which a contingency leaves more unserved than there is now.
+export function hits(entry, metrics, now) {
+  const worse = metrics.filter(({ name, system }) => system && entry[name] > now[name] + 1e-6);
   return worse.map(({ name, system, unit }) => h("div", { class: "hit small" }, `${system.slice(0, -1)} ${amount(entry[name] - now[name], unit)}`));
 }
 
@@ -60,7 +60,7 @@ export function orderPanel({ crews, exhaustive, best, first_come: first, units }
     ], best.steps.map((step, index) => [step, first.order[index]])),
     costs.length > 0 && table([
       ["Lost until then", (name) => `${name.split(".")[0]}, ${units[name]}`],
-      ["Best", (name) => figure(best.ens[name]), true],
-      ["First come", (name) => figure(first.ens[name]), true],
+      ["Best", (name) => formatNumber(best.ens[name]), true],
+      ["First come", (name) => formatNumber(first.ens[name]), true],
     ], costs));
 }

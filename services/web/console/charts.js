@@ -1,4 +1,4 @@
-// The history of the headline figures, with events marked.
+// The history of the headline metrics, with events marked.
 import { h } from "./dom.js";
 import { eventText, localStamp } from "./words.js";
 

@@ -17,7 +17,7 @@ function fill(element, attributes, children) {
   return element;
 }
 
-// Changes only what differs, so that a live update takes away neither the focus nor a click in progress.
+// Patch only what differs, so that a live update takes away neither the focus nor a click in progress.
 export function show(parent, ...children) {
   patchChildren(parent, h("div", {}, children));
 }

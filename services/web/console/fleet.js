@@ -1,6 +1,6 @@
-// What is known of all twins, and how each stands.
+// The state of all twins, and their ranking by severity.
 import { get, twinRoute } from "./api.js";
-import { isShort } from "./figures.js";
+import { isShort } from "./metrics.js";
 import { counted } from "./words.js";
 
 // A browser opens six connections to a host, and the page on show needs some of them.
@@ -30,7 +30,7 @@ export class Fleet {
     if (!known.has(name)) known.set(name, await get(twinRoute(name, "description")));
   }
 
-  // Those on show first, and then the worst, so that nobody waits for a thousand.
+  // Load the descriptions of the visible twins first and then of the worst, so that a large fleet does not delay the page.
   async describeAll(onProgress) {
     const known = this.descriptions, waiting = new Set(this.ranked().map(({ twin }) => twin.twin));
     const work = async () => {

@@ -34,7 +34,7 @@ const lengthOf = (line) => line.reduce((sum, [x, y], i) => sum + (i && Math.hypo
 
 // A one-line drawing has no true shape, so it may be widened to the shape of the screen.
 function widened({ nodes, one_line }, aspect) {
-  const extent = (axis) => nodes.reduce((most, node) => Math.max(most, node[axis]), 1);
+  const extent = (axis) => nodes.reduce((max, node) => Math.max(max, node[axis]), 1);
   const factor = one_line ? Math.min(2.6, Math.max(1, (aspect * extent("y")) / extent("x"))) : 1;
   return nodes.map((node) => ({ ...node, x: node.x * factor, barEnd: node.x * factor }));
 }
@@ -84,8 +84,8 @@ export function shapesOf(diagram, aspect) {
   const onLinks = new Set(diagram.links.map((link) => link.component));
   for (const mark of marks) mark.stateOf = mark.node && onLinks.has(mark.component) ? null : mark.component;
   const needs = needsOf(diagram, marks);
-  const least = (values) => values.reduce((a, b) => Math.min(a, b)), most = (values) => values.reduce((a, b) => Math.max(a, b));
-  return { marks, lines, bars, frames, needs, shading: diagram.shading, bounds: { left: least(xs), right: most(xs), top: least(ys), bottom: most(ys) } };
+  const min = (values) => values.reduce((a, b) => Math.min(a, b)), max = (values) => values.reduce((a, b) => Math.max(a, b));
+  return { marks, lines, bars, frames, needs, shading: diagram.shading, bounds: { left: min(xs), right: max(xs), top: min(ys), bottom: max(ys) } };
 }
 
 function needsOf({ needs = [], frames }, marks) {

@@ -7,10 +7,10 @@ import { session, showWho, signInForm } from "./signin.js";
 import { TwinPage } from "./twin.js";
 import { when } from "./words.js";
 
-const MOST_TABS = 12;
+const MAX_TABS = 12;
 const element = (id) => document.getElementById(id);
 const fleet = new Fleet();
-let page, heardAt;
+let page, lastSeenAt;
 
 const wantedTwin = () => decodeURIComponent(location.hash.match(/^#\/twin\/(.+)/)?.[1] ?? "");
 
@@ -25,7 +25,7 @@ async function openPage() {
 }
 
 function refresh() {
-  const tabs = [...fleet.twins.values()].filter((twin, index) => index < MOST_TABS || twin.twin === page?.name);
+  const tabs = [...fleet.twins.values()].filter((twin, index) => index < MAX_TABS || twin.twin === page?.name);
   show(element("tabs"),
     h("a", { href: "#/", "aria-current": !page?.name && "page" }, "Overview"),
     tabs.map((twin) => {
@@ -41,29 +41,29 @@ function refresh() {
 const refreshSoon = paced(async () => refresh(), 250, () => Boolean(page));
 
 function tell(problems, trusted) {
-  element("trouble").textContent = problems.map((problem) => `⚠ ${problem}`).join("   ");
-  element("trouble").hidden = !problems.length;
+  element("problems").textContent = problems.map((problem) => `⚠ ${problem}`).join("   ");
+  element("problems").hidden = !problems.length;
   document.body.classList.toggle("untrusted", !trusted);
 }
 
-// The figures still hold, so they do not fade.
+// Show warnings. The metrics are still valid, so they do not fade.
 function warn(warnings) {
   show(element("warnings"), warnings.map((warning) => h("p", {}, `◆ ${warning}`)));
   element("warnings").hidden = !warnings.length;
 }
 
 function received({ status, alerts, twins, opens_on: opensOn }, isFirst) {
-  heardAt = Date.now();
+  lastSeenAt = Date.now();
   fleet.take(twins, alerts, isFirst);
   warn(status.warnings ?? []);
   const deaf = status.broker !== "ok";
   tell([
-    ...(deaf ? ["The service has lost the broker: no telemetry is arriving, and these figures may be out of date."] : []),
+    ...(deaf ? ["The service has lost the broker: no telemetry is arriving, and these metrics may be out of date."] : []),
     ...status.problems.filter((problem) => !problem.startsWith("broker")),
     ...status.notices.map((problem) => `Alerts are not reaching everyone: ${problem}.`),
   ], !deaf && status.journal === "ok");
   const influx = ["ok", "off"].includes(status.influx) ? "" : " · InfluxDB is behind";
-  element("link").textContent = `${deaf ? "○ No broker" : status.journal === "ok" ? "● Live" : "○ Not recording"} ${when(heardAt)}${influx}`;
+  element("connection").textContent = `${deaf ? "○ No broker" : status.journal === "ok" ? "● Live" : "○ Not recording"} ${when(lastSeenAt)}${influx}`;
   if (!isFirst) return refresh();
   if (opensOn && !location.hash) history.replaceState(null, "", twinAddress(opensOn));
   openPage().then(() => fleet.describeAll(() => { refreshSoon(); }));
@@ -76,15 +76,15 @@ function askForToken() {
   warn([]);
   tell([], true);
   show(element("tabs"));
-  element("link").textContent = "○ Not signed in";
+  element("connection").textContent = "○ Not signed in";
   element("page").replaceChildren(signInForm());
 }
 
 function lost(stopTrying) {
   // The stream does not say why it ended: the token may have been changed.
   session().then(({ role }) => role ?? (stopTrying(), askForToken()), () => {});
-  element("link").textContent = "○ Not connected";
-  tell([`Connection to the service lost${heardAt ? `. These figures are from ${when(heardAt)}` : ""}. Trying again …`], false);
+  element("connection").textContent = "○ Not connected";
+  tell([`Connection to the service lost${lastSeenAt ? `. These metrics are from ${when(lastSeenAt)}` : ""}. Trying again …`], false);
 }
 
 function setTheme(theme) {

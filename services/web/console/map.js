@@ -9,7 +9,7 @@ const REACH_PX = 11;
 const TWO_COLUMNS_FROM_PX = 1650;  // as in the style sheet
 const MANY_MARKS = 1000;
 const REDRAW_AFTER_MS = 150;
-const MOST_SUGGESTIONS = 20;
+const MAX_SUGGESTIONS = 20;
 
 export class NetworkMap {
   constructor(diagram, onChoose) {
@@ -33,7 +33,7 @@ export class NetworkMap {
     const matches = (text) => ids.filter((id) => id.toLowerCase().includes(text.trim().toLowerCase()));
     this.search = h("input", {
       type: "search", list: "ids", placeholder: "Find a component ( / )", "aria-label": "Find a component",
-      oninput: () => suggestions.replaceChildren(...matches(this.search.value).slice(0, MOST_SUGGESTIONS).map((value) => h("option", { value }))),
+      oninput: () => suggestions.replaceChildren(...matches(this.search.value).slice(0, MAX_SUGGESTIONS).map((value) => h("option", { value }))),
     });
     const onsubmit = (event) => {
       event.preventDefault();

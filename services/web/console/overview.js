@@ -1,15 +1,15 @@
 // All twins, worst first.
 import { alertList } from "./alerts.js";
 import { button, h, quiet, show } from "./dom.js";
-import { tiles } from "./figures.js";
+import { tiles } from "./metrics.js";
 import { twinAddress } from "./fleet.js";
-import { counted, figure, when } from "./words.js";
+import { counted, formatNumber, when } from "./words.js";
 
 const CARDS_AT_A_TIME = 30;
 const LEVELS = [["critical", "▲", "bad"], ["warning", "◆", "warn"], ["normal", "", "soft"], ["unheard", "", "soft"]];
 
 export class OverviewPage {
-  most = CARDS_AT_A_TIME;
+  limit = CARDS_AT_A_TIME;
 
   constructor(fleet) {
     this.fleet = fleet;
@@ -24,17 +24,17 @@ export class OverviewPage {
   update() {
     const ranked = this.fleet.ranked(), wanted = this.search.value.trim().toLowerCase();
     const found = ranked.filter(({ twin }) => twin.twin.toLowerCase().includes(wanted) || twin.kind === wanted);
-    const shown = found.slice(0, this.most);
+    const shown = found.slice(0, this.limit);
     this.fleet.onShow = shown.map(({ twin }) => twin.twin);
-    const showMore = () => { this.most += CARDS_AT_A_TIME; this.update(); };
+    const showMore = () => { this.limit += CARDS_AT_A_TIME; this.update(); };
     show(this.tally, h("b", {}, counted(ranked.length, "twin")), LEVELS.map(([level, sign, tone]) => {
       const count = ranked.filter((entry) => entry.level === level).length;
-      return count > 0 && h("span", { class: tone }, `${sign} ${figure(count)} ${level}`);
+      return count > 0 && h("span", { class: tone }, `${sign} ${formatNumber(count)} ${level}`);
     }));
     show(this.cards,
       shown.map((entry) => this.card(entry)),
       !found.length && quiet("No twin has this name."),
-      found.length > this.most && button(`Show more of the other ${figure(found.length - this.most)}`, showMore));
+      found.length > this.limit && button(`Show more of the other ${formatNumber(found.length - this.limit)}`, showMore));
     show(this.alerts, h("h2", {}, "Alerts"), alertList(this.fleet.alerts, true));
   }
 

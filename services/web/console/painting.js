@@ -1,4 +1,4 @@
-// Draws the part of the network that is in view. All that looks alike is one path, which keeps it quick.
+// Draws the part of the network that is in view. Shapes of one style share one SVG path, which keeps it fast.
 import { frames as framesOf, needPaths } from "./cascade.js";
 import { svg } from "./dom.js";
 import { shadedLabel, shadedPaths } from "./shading.js";
@@ -6,7 +6,7 @@ import { circle, cross, SYMBOLS } from "./symbols.js";
 
 const SYMBOLS_FROM_PX = 9;
 const LABELS_FROM_PX = 20;
-const MOST_LABELS = 400;
+const MAX_LABELS = 400;
 // A network of few marks keeps these symbols even from afar.
 const FEW_MARKS = 1000;
 const LANDMARKS = ["load", "store", "breaker", "transformer"];
@@ -89,7 +89,7 @@ function condition(mark, state, shading) {
   return state.stale.has(mark.component) ? { tone: "stale", text: `${label} stale` } : { tone: "", text: label };
 }
 
-// The abnormal first, then what matters most. A label that would cover another waits for a closer zoom.
+// Place abnormal labels first, then the most important. A label that would cover another waits for a closer zoom.
 function placeLabels(labels, { scale, width: viewWidth }) {
   const rank = ({ mark, tone }) => {
     if (tone) return tone === "off" ? 1 : 0;
@@ -100,14 +100,14 @@ function placeLabels(labels, { scale, width: viewWidth }) {
   };
   const taken = [], placed = [];
   const shown = labels.filter((label) => rank(label) < 5 || scale >= (rank(label) === 5 ? 48 : 70));
-  for (const { mark, x, y, r, text, tone } of shown.sort((a, b) => rank(a) - rank(b)).slice(0, 3 * MOST_LABELS)) {
+  for (const { mark, x, y, r, text, tone } of shown.sort((a, b) => rank(a) - rank(b)).slice(0, 3 * MAX_LABELS)) {
     const width = text.length * (tone ? 7.2 : 6.4);
     const above = [x - width / 2, y - r - 5], below = [x - width / 2, y + 1.6 * r + 11], beside = [x + r + 4, y + 4];
     const upright = Math.abs(mark.dy) > 0.7;
     const spots = upright ? [beside, [x - r - 4 - width, y + 4]] : mark.node ? [below, above, beside] : [above, below];
     const isCut = ([left]) => left < 0 || left + width > viewWidth;
     const spot = spots.toSorted((a, b) => isCut(a) - isCut(b)).find(([left, base]) => !taken.some((t) => left - 5 < t[2] && t[0] < left + width + 5 && Math.abs(base - t[1]) < 11));
-    if (!spot || placed.length >= MOST_LABELS) continue;
+    if (!spot || placed.length >= MAX_LABELS) continue;
     taken.push([...spot, spot[0] + width]);
     placed.push(svg("text", { x: spot[0], y: spot[1], class: tone, "data-id": mark.label }, text));
   }

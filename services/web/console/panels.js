@@ -1,15 +1,15 @@
 // The panels beside the diagram. `pick(id)` gives a button that finds a component in it.
 import { hits } from "./cascade.js";
 import { h, quiet, table } from "./dom.js";
-import { amount, capital, counted, eventText, figure, percent, some, when } from "./words.js";
+import { amount, capital, counted, eventText, formatNumber, percent, some, when } from "./words.js";
 
-const MOST_NAMED = 12;
+const MAX_NAMED = 12;
 
 function names(title, ids, pick, tone, suffix = () => "") {
   return ids.length > 0 && h("p", {},
     h("span", { class: tone }, `${title}: `),
-    ids.slice(0, MOST_NAMED).map((id, index) => [index > 0 && ", ", pick(id), suffix(id)]),
-    ids.length > MOST_NAMED && ` and ${ids.length - MOST_NAMED} more`);
+    ids.slice(0, MAX_NAMED).map((id, index) => [index > 0 && ", ", pick(id), suffix(id)]),
+    ids.length > MAX_NAMED && ` and ${ids.length - MAX_NAMED} more`);
 }
 
 export const isHazard = (note) => note.includes("A hazard multiplies");
@@ -30,10 +30,10 @@ export function whatIsOut({ down = [], switched = {}, stale = [], gone = [], sho
   ];
 }
 
-// A kind that serves no demand is ranked by figures of its own.
-function figureColumns({ figures, now }) {
-  const own = figures.filter(({ system }) => !system).map(({ name, label }) => [label, (entry) => figure(entry[name]), true]);
-  return own.length < figures.length ? [["It would cut off", (entry) => hits(entry, figures, now)]] : own;
+// A kind that serves no demand is ranked by its own metrics.
+function metricColumns({ figures: metrics, now }) {
+  const own = metrics.filter(({ system }) => !system).map(({ name, label }) => [label, (entry) => formatNumber(entry[name]), true]);
+  return own.length < metrics.length ? [["It would cut off", (entry) => hits(entry, metrics, now)]] : own;
 }
 
 export function repairList(risks, pick, isAnyDown) {
@@ -42,27 +42,27 @@ export function repairList(risks, pick, isAnyDown) {
     table([["Repair", (entry) => pick(entry.component)], ["Brings back", (entry) => percent(entry.restores), true]], risks.repairs, (entry) => entry.component),
     h("p", { class: "soft small" }, "Of all demand by weight, once the backups are spent."),
   ];
-  if (risks.figures) return table([["Repair", (entry) => pick(entry.component)], ...figureColumns(risks)], risks.repairs, (entry) => entry.component);
+  if (risks.figures) return table([["Repair", (entry) => pick(entry.component)], ...metricColumns(risks)], risks.repairs, (entry) => entry.component);
   return table([
     ["Repair", (entry) => pick(entry.component)],
-    [`Brings back, ${risks.units.unserved}`, (entry) => figure(entry.restores), true],
+    [`Brings back, ${risks.units.unserved}`, (entry) => formatNumber(entry.restores), true],
     "only_by_repair" in risks.repairs[0]
-      ? ["Needs the repair", (entry) => figure(entry.only_by_repair), true]
-      : ["Reliability then", (entry) => figure(entry.reliability), true],
+      ? ["Needs the repair", (entry) => formatNumber(entry.only_by_repair), true]
+      : ["Reliability then", (entry) => formatNumber(entry.reliability), true],
   ], risks.repairs, (entry) => entry.component);
 }
 
 export function failureList(risks, pick) {
   const entries = risks.next_failures, { unserved: unit, likelihood } = risks.units;
   if (!entries.length) return quiet(risks.seqs.next_failures == null ? "Being worked out …" : "Nothing else can fail.");
-  const consequence = risks.figures ? figureColumns(risks) : "dropped" in entries[0]
-    ? [[`Trips, ${unit}`, (entry) => figure(entry.dropped), true], ["Waits for repair", (entry) => figure(entry.waiting), true]]
-    : [[`Unserved, ${unit}`, (entry) => figure(entry.unserved), true], ["Reliability", (entry) => figure(entry.reliability), true]];
+  const consequence = risks.figures ? metricColumns(risks) : "dropped" in entries[0]
+    ? [[`Trips, ${unit}`, (entry) => formatNumber(entry.dropped), true], ["Waits for repair", (entry) => formatNumber(entry.waiting), true]]
+    : [[`Unserved, ${unit}`, (entry) => formatNumber(entry.unserved), true], ["Reliability", (entry) => formatNumber(entry.reliability), true]];
   const alone = h.bind(null, "span", { class: "soft", title: "A single point of failure" }, "\u00a0‼");
   return [
     table([
       ["If this fails", (entry) => [pick(entry.component), entry.single_point_of_failure && alone()]],
-      ...(likelihood ? [[capital(likelihood === "1/yr" ? "per year" : "chance"), (entry) => figure(entry.likelihood), true]] : []),
+      ...(likelihood ? [[capital(likelihood === "1/yr" ? "per year" : "chance"), (entry) => formatNumber(entry.likelihood), true]] : []),
       ...consequence,
     ], entries, (entry) => entry.component),
     h("p", { class: "soft small" }, likelihood ? "By likelihood times consequence." : "By consequence.",
@@ -79,7 +79,7 @@ export function eventLog(events, pick) {
   ], events);
 }
 
-export function pointFigures(point, description) {
+export function pointMetrics(point, description) {
   const known = description.point_metrics.filter((metric) => metric.name in point && !(metric.supplied_only && point.supplied === 0));
   return h("p", { class: "small" }, known.map((metric) => `${metric.label}: ${amount(point[metric.name], metric.unit)}`).join(" · "));
 }

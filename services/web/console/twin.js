@@ -4,9 +4,9 @@ import { get, paced, post, twinRoute } from "./api.js";
 import { cascadePanel, orderPanel } from "./cascade.js";
 import { drawHistory } from "./charts.js";
 import { button, h, show } from "./dom.js";
-import { allFigures, headlineOf, tiles } from "./figures.js";
+import { allMetrics, headlineOf, tiles } from "./metrics.js";
 import { NetworkMap } from "./map.js";
-import { eventLog, failureList, isHazard, pointFigures, repairList, whatIsOut } from "./panels.js";
+import { eventLog, failureList, isHazard, pointMetrics, repairList, whatIsOut } from "./panels.js";
 import { answerPanel, choices, toggle, Trial } from "./whatif.js";
 import { localStamp, when } from "./words.js";
 
@@ -71,7 +71,7 @@ export class TwinPage {
         h("section", { class: "panel" },
           h("div", { class: "row" }, h("h2", { style: "flex: 1" }, "Event log"), h("label", { class: "small soft" }, this.readings, " with readings")),
           part("log", "scroll"))),
-      panel("figures", "stack"));
+      panel("metrics", "stack"));
     part("notes", "notes");
   }
 
@@ -93,7 +93,7 @@ export class TwinPage {
   }
 
   async loadHistory() {
-    const twin = this.fleet.twins.get(this.name), to = Date.parse(twin.as_of) + Date.now() - this.heardAt;
+    const twin = this.fleet.twins.get(this.name), to = Date.parse(twin.as_of) + Date.now() - this.lastSeenAt;
     if (!this.rangeChosen && twin.ts) {  // the shortest period that reaches the newest event
       this.range.value = (RANGES.find(([, seconds]) => to - seconds * 1000 < Date.parse(twin.ts)) ?? RANGES.at(-1))[1];
     }
@@ -119,9 +119,9 @@ export class TwinPage {
 
   async loadAnswer() {
     if (this.trial.isEmpty) return;
-    const trial = this.trial, question = trial.question();
-    const answer = await post(twinRoute(this.name, "whatif"), question).catch((error) => ({ error: error.message }));
-    if (trial === this.trial && JSON.stringify(question) === JSON.stringify(trial.question())) this.answer = answer;
+    const trial = this.trial, request = trial.request();
+    const answer = await post(twinRoute(this.name, "whatif"), request).catch((error) => ({ error: error.message }));
+    if (trial === this.trial && JSON.stringify(request) === JSON.stringify(trial.request())) this.answer = answer;
   }
 
   slide() {
@@ -169,16 +169,16 @@ export class TwinPage {
   update() {
     const twin = this.fleet.twins.get(this.name);
     if (!twin) return;
-    if (twin !== this.twin) this.heardAt = Date.now();
-    const figures = this.description.metrics.filter((metric) => !metric.summed).map(({ name }) => twin.metrics[name]);
-    const signature = JSON.stringify([twin.seq, twin.status, figures]);
+    if (twin !== this.twin) this.lastSeenAt = Date.now();
+    const metrics = this.description.metrics.filter((metric) => !metric.summed).map(({ name }) => twin.metrics[name]);
+    const signature = JSON.stringify([twin.seq, twin.status, metrics]);
     if (signature !== this.signature) for (const fetch of [this.fetchLive, this.fetchEvents, this.fetchHistory, this.fetchAnswer]) fetch();
     if (JSON.stringify(twin.risks_seqs) !== JSON.stringify(this.twin?.risks_seqs) || signature !== this.signature) this.fetchRisks();
     Object.assign(this, { twin, signature });
     this.render();
   }
 
-  // The state on show, or nothing while it is on its way: live figures never stand under another heading.
+  // Return the state to show, or nothing while it loads, so that live metrics never appear under another heading.
   shown() {
     if (this.mode === "past") return this.past;
     if (this.mode === "live") return this.live && { ...this.live, ...(this.live.seq === this.twin.seq && { metrics: this.twin.metrics, as_of: this.twin.as_of }) };
@@ -214,7 +214,7 @@ export class TwinPage {
       }
     }
     const live = mode === "live", risks = this.risks, lag = (list) => (risks && risks.seqs[list] !== this.twin.seq ? " (updating)" : "");
-    fill("figures", report, "All figures", () => allFigures(report, description));
+    fill("metrics", report, "All metrics", () => allMetrics(report, description));
     fill("chosen", this.chosen && this.map, "Selected", () => this.chosenPanel(report ?? {}));
     fill("trial", mode === "whatif", "What if", () => answerPanel(this.trial, this.answer, () => this.retry()));
     fill("out", report, { live: "What is out", past: "What was out", whatif: "What would be out" }[mode], () => whatIsOut(report, description, pick));
@@ -238,6 +238,6 @@ export class TwinPage {
     const onReading = (id, quantity, value) => { this.trial.readings.set(id, { ...this.trial.readings.get(id), [quantity]: value }); this.retry(); };
     return h("div", { class: "stack" },
       this.mode === "past" || !ids.length ? h("b", {}, this.chosen) : ids.map((id) => choices(id, components[id], report, onState, onReading)),
-      point && pointFigures(point, this.description));
+      point && pointMetrics(point, this.description));
   }
 }

@@ -14,14 +14,14 @@ export class Trial {
     return !this.states.size && !this.readings.size;
   }
 
-  question() {
-    const question = { down: [], up: [], open: [], close: [], values: Object.fromEntries(this.readings), for_h: this.hours };
-    for (const [id, state] of this.states) question[state === "closed" ? "close" : state].push(id);
-    return question;
+  request() {
+    const request = { down: [], up: [], open: [], close: [], values: Object.fromEntries(this.readings), for_h: this.hours };
+    for (const [id, state] of this.states) request[state === "closed" ? "close" : state].push(id);
+    return request;
   }
 }
 
-// What can be tried on a component as it stands in `report`.
+// Return the what-if controls for a component in its state in `report`.
 export function choices(id, sort, report, onState, onReading) {
   const state = report.down?.includes(id) ? "down" : Object.hasOwn(report.switched ?? {}, id) ? report.switched[id] : sort.states[0];
   const others = sort.states.filter((other) => other !== state && !(other === "up" && state !== "down"));
@@ -62,7 +62,7 @@ export function answerPanel(trial, answer, onChange) {
 
 function outcome(answer) {
   // With several systems, each amount has the name of its own before it.
-  const amounts = (figures, units) => units.map(([name, unit]) => `${name.includes(".") ? `${name.split(".")[0]} ` : ""}${amount(figures[name], unit)}`).join(", ");
+  const amounts = (metrics, units) => units.map(([name, unit]) => `${name.includes(".") ? `${name.split(".")[0]} ` : ""}${amount(metrics[name], unit)}`).join(", ");
   const unserved = Object.entries(answer.after.units).filter(([name]) => name.split(".").at(-1) === "unserved");
   const step = ({ component, state }) => (state === "down" ? `${component} is lost` : state === "up" ? `restart ${component}` : `${state === "closed" ? "close" : state} ${component}`);
   return [

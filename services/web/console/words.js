@@ -1,6 +1,6 @@
-// Figures and times for people.
+// The formatting of numbers and times.
 
-export function figure(value) {
+export function formatNumber(value) {
   if (value == null) return "not known";
   if (value > 0.9 && value < 1) {
     // Never rounded up to 1: the digits that matter are those of the risk.
@@ -10,18 +10,18 @@ export function figure(value) {
   return value !== 0 && Math.abs(value) < 1e-5 ? value.toExponential(1) : value.toLocaleString("en-US", digits);
 }
 
-export const amount = (value, unit) => (value == null ? figure(value) : `${figure(value)} ${unit ?? ""}`.trim());
+export const amount = (value, unit) => (value == null ? formatNumber(value) : `${formatNumber(value)} ${unit ?? ""}`.trim());
 export const percent = (share) => `${(100 * share).toLocaleString("en-US", { maximumSignificantDigits: 3 })} %`;
 export const counted = (count, noun) => `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
-// In the viewer's zone, as "2026-03-01 10:15:00.000".
+// Format a time in the viewer's zone, as "2026-03-01 10:15:00.000".
 export function localStamp(time) {
   const date = new Date(time);
   return new Date(date - date.getTimezoneOffset() * 60000).toISOString().slice(0, 23).replace("T", " ");
 }
 
-// With the day only if it is not today.
+// Format a time, with the date only if it is not today.
 export function when(time) {
   const stamp = localStamp(time).slice(0, 19);
   return stamp.startsWith(localStamp(Date.now()).slice(0, 10)) ? stamp.slice(11) : stamp;
@@ -29,9 +29,9 @@ export function when(time) {
 
 export function eventText(event) {
   if (event.quality === "bad") return "bad quality";
-  return event.state ?? `${event.quantity} ${figure(event.value)}`;
+  return event.state ?? `${event.quantity} ${formatNumber(event.value)}`;
 }
 
-export function some(names, most = 8) {
-  return names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
+export function some(names, limit = 8) {
+  return names.slice(0, limit).join(", ") + (names.length > limit ? ` and ${names.length - limit} more` : "");
 }

@@ -1,8 +1,8 @@
-// A twin's figures, against their normal values.
+// A twin's metrics, against their normal values.
 import { h, table } from "./dom.js";
-import { amount, figure } from "./words.js";
+import { amount, formatNumber } from "./words.js";
 
-// Readings move some figures a little all day. That is not worth a colour.
+// Readings move some metrics a little all day, so only a clear change counts as worse.
 function isWorse(metric, value, normal) {
   if (value == null || normal == null || metric.summed) return false;
   if (metric.logarithmic) return metric.worse === "higher" ? value > 10 * normal : value < normal / 10;
@@ -11,11 +11,11 @@ function isWorse(metric, value, normal) {
   return change > 0.1 * (isShare ? Math.min(normal, 1 - normal) : Math.abs(normal));
 }
 
-// More than in the normal state: a water network may have a few junctions that are always short.
+// Compare with the normal state, because a water network may have a few junctions that are always short.
 export const isShort = ({ metrics }, { loss_metric: loss, normal }) =>
   metrics[loss] > normal[loss] * 1.001 || metrics.customers_out > normal.customers_out;
 
-// Without those that this twin does not have, such as a tank's time in a network with no tank.
+// Return the headline metrics that this twin has. A network with no tank has no tank time, for example.
 export const headlineOf = (report, { metrics, normal }) =>
   metrics.filter(({ name, headline }) => headline && (name in report.metrics || name in normal));
 
@@ -30,18 +30,18 @@ export function tiles(report, description, className = "") {
     const against = metric.summed ? "since the first event" : normal == null ? "from readings" : `normal ${amount(normal, metric.unit)}`;
     return h("div", { class: `tile ${className} ${tone}`, title: metric.help, "data-metric": metric.name },
       h("div", { class: "soft" }, metric.label),
-      h("div", {}, h("b", {}, figure(value)), value != null && h("span", { class: "unit" }, metric.unit)),
+      h("div", {}, h("b", {}, formatNumber(value)), value != null && h("span", { class: "unit" }, metric.unit)),
       h("div", { class: "soft small" },
         worse && `${metric.worse === "higher" ? "▲" : "▼"} `, against,
-        bounds && ` · between ${figure(bounds[0])} and ${figure(bounds[1])}`));
+        bounds && ` · between ${formatNumber(bounds[0])} and ${formatNumber(bounds[1])}`));
   });
 }
 
-export function allFigures(report, description) {
+export function allMetrics(report, description) {
   const list = (metrics) => table([
-    ["Figure", (metric) => metric.label],
+    ["Metric", (metric) => metric.label],
     ["Value", (metric) => amount(report.metrics[metric.name], metric.unit), true],
-    ["Normal", (metric) => figure(description.normal[metric.name]), true],
+    ["Normal", (metric) => formatNumber(description.normal[metric.name]), true],
     ["Meaning", (metric) => h("span", { class: "soft" }, metric.help)],
   ], metrics.filter((metric) => metric.name in report.metrics));
   const outlook = description.metrics.filter((metric) => metric.supplied_only);
