@@ -1,4 +1,4 @@
-"""The running system."""
+"""The running system: sources, storage, live twins, alerts, sinks, the web API and the command line."""
 
 from twin_models import old_names
 

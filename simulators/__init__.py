@@ -1,4 +1,4 @@
-"""The pretend field. It reaches a twin only over MQTT, or through an event file."""
+"""Simulators of the field. They reach a twin only over MQTT, or through an event file."""
 
 from simulators.field import Field, Pace
 from twin_models.kinds import kind_module
@@ -8,6 +8,6 @@ __all__ = ["Field", "Pace", "build_field"]
 
 
 def build_field(model: Model, pace: Pace, seed: int, start: int) -> Field:
-    """The model's field, in its normal state at the instant `start`."""
+    """Return the model's simulated field, in its normal state at the instant `start`."""
     field: Field = kind_module("simulators", model.kind).FIELD(model, pace, seed, start)
     return field

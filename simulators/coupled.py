@@ -1,4 +1,4 @@
-"""Each system's own field, on one clock. What a lost supply knocks out is for the twin to infer."""
+"""The simulated field of a coupled model."""
 
 import dataclasses
 
@@ -9,6 +9,8 @@ from twin_models.times import SECOND
 
 
 class CoupledField(Field):
+    """Runs each system's own field on one clock. The twin has to infer what a lost supply knocks out."""
+
     def __init__(self, model: CoupledModel, pace: Pace, seed: int, start: int) -> None:
         super().__init__(model, pace, seed, start)
         shared = dataclasses.replace(pace, lively_share=1 / len(model.systems), reports_storm=False)

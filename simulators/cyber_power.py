@@ -24,6 +24,8 @@ HOURS_TO_FIRST_MONDAY = 96
 
 
 class CyberPowerField(Field):
+    """Simulates failures of power and cyber equipment, segment loads and the wind."""
+
     def __init__(self, model: CyberPowerModel, pace: Pace, seed: int, start: int) -> None:
         super().__init__(model, pace, seed, start)
         self._model, self._system = model, System(model)
@@ -34,7 +36,7 @@ class CyberPowerField(Field):
         rows = self._system.rows
         self._repair_h = {row.id: row.repair_h or 0 for row in rows}
         rates = {row.id: row.failure_rate_per_yr for row in rows if row.failure_rate_per_yr and row.repair_h}
-        # For watching, all take their turn: at their own rates, generators would hide the control network.
+        # In a lively run all fail equally often, or the generators would hide the control network.
         self.fail_at_random(dict.fromkeys(rates, 1.0) if pace.lively else rates, self._outage)
         self.read_meters(self._read)
 
@@ -49,7 +51,7 @@ class CyberPowerField(Field):
         self.report(Event(name, "up"))
 
     def _read(self) -> None:
-        """A meter shows what its segment gets, not what it wants."""
+        """Report the wind and the loads. A meter shows what its segment gets, not what it demands."""
         system, first, wind_share = self._system, self._system.first_element, 0.0
         if self._model.wind and self._turbines:
             speed = self._wind_speed(self._model.wind)
@@ -71,7 +73,7 @@ class CyberPowerField(Field):
         return float(self.random.choices(load.factors.tolist(), (-np.diff(load.chance_from)).tolist())[0])
 
     def _wind_speed(self, wind: Wind) -> float:
-        """The model's Weibull distribution, with a memory of some hours."""
+        """Draw a wind speed from the model's Weibull distribution, correlated over some hours."""
         pace = self.pace
         hours = pace.hours_per_reading(LIVELY_HOURS_PER_READING)
         kept = math.exp(-hours / WIND_MEMORY_H)

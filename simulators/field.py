@@ -22,39 +22,45 @@ LIVELY_LONGEST_S = 14
 
 @dataclass(frozen=True)
 class Pace:
-    """How the field differs from the model. Its clock always runs at real time."""
+    """How a simulation speeds up or intensifies the model. Its clock always runs at real time."""
 
     speed: float = 1
     """Failures come this much more often, and are over this much sooner."""
     rate_factor: float = 1
     """Failures come this much more often again, but last as long."""
     lively: bool = False
-    """For watching: a failure every few seconds, over in a few more. The factors are not used."""
+    """A failure every few seconds, over in a few more, for demonstrations. The factors are ignored."""
     reading_every_s: float = 900
     storm: float = 1
     """Failures come this much more often again for the first `storm_s`, and a `hazard` reading says so."""
     storm_s: float = 0
     reports_storm: bool = True
     lively_share: float = 1
-    """Of a lively run's failures, for a field that is one of several."""
+    """This field's share of a lively run's failures, if it is one of several."""
     failures_only: bool = False
-    """For long studies: nothing is played but failures and what ends them."""
+    """Simulate only failures and their repair, as long studies need."""
 
     def failures_per_s(self, rate_per_yr: float) -> float:
+        """Convert a model's yearly failure rate into failures per simulated second."""
         if self.lively:
             return self.lively_share / LIVELY_FAILURE_EVERY_S
         return rate_per_yr * self.speed * self.rate_factor / (HOURS_PER_YEAR * 3600)
 
     def hours_per_reading(self, lively_h: float) -> float:
-        """Of the model's time."""
+        """Return the hours of model time between two readings."""
         return lively_h if self.lively else self.reading_every_s * self.speed / 3600
 
     def seconds(self, hours: float) -> float:
+        """Convert hours of model time into simulated seconds."""
         return min(2 * math.sqrt(hours), LIVELY_LONGEST_S) if self.lively else hours * 3600 / self.speed
 
 
 class Field(ABC):
-    """A kind starts its processes in its constructor, and they `report` what a control room would be told."""
+    """The base of every kind's simulator.
+
+    A subclass starts its SimPy processes in its constructor, and they `report` what a control room would be
+    told. Callers collect the events with `run_until`.
+    """
 
     def __init__(self, model: Any, pace: Pace, seed: int, start: int) -> None:
         self.pace = pace
@@ -71,10 +77,11 @@ class Field(ABC):
         return self._instant(self.clock.now)
 
     def next_instant(self) -> int | None:
+        """Return the instant of the next scheduled step, or None if there is none."""
         return None if math.isinf(self.clock.peek()) else self._instant(self.clock.peek())
 
     def run_until(self, instant: int) -> Iterator[list[Event]]:
-        """The reports up to `instant`, those of one moment together."""
+        """Advance to `instant`, and yield the events of each moment as one list."""
         while (due := self.next_instant()) is not None and due <= instant:
             while self.next_instant() == due:
                 self.clock.step()
@@ -83,23 +90,24 @@ class Field(ABC):
                 yield reported
 
     def report(self, event: Event) -> None:
+        """Emit an event, with the present time and a unique id."""
         # The start is part of the id, so that a second run with the same seed is not taken for a resend.
         name = f"{self._start // 10**6:x}-{next(self._numbers)}"
         self._reported.append(event._replace(ts=self.now, id=name))
 
     @abstractmethod
     def normal_states(self) -> Mapping[str, str]:
-        """Of each component that has a state; sent first to a twin that an earlier run left in mid-fault."""
+        """Return the normal state of each component. It resets a twin that an earlier run left in a fault."""
 
     def fail_at_random(self, rates_per_yr: Mapping[str, float], outage: Callable[[str], Process]) -> None:
-        """Runs `outage(id)` at each component's rate. None fails again before its outage has ended."""
+        """Run `outage(id)` at each component's rate. None fails again before its outage has ended."""
         names, weights = list(rates_per_yr), list(itertools.accumulate(rates_per_yr.values()))
         outages: dict[str, simpy.Process] = {}
 
         def failures() -> Process:
             per_s = self.pace.failures_per_s(weights[-1])
             while True:
-                # Evenly spaced for watching, so that nobody waits long for something to happen.
+                # A lively run spaces failures evenly, so that nobody waits long for one.
                 gap = self.random.uniform(0.5, 1.5) if self.pace.lively else self.random.expovariate(1)
                 is_first = self.pace.lively and not outages and self.pace.lively_share == 1
                 yield self.clock.timeout(gap if is_first else self._in_the_storm(gap / per_s))
@@ -111,7 +119,7 @@ class Field(ABC):
             self.clock.process(failures())
 
     def read_meters(self, read: Callable[[], None]) -> None:
-        """Calls `read` now and at every reading interval; an interval of 0 turns readings off."""
+        """Call `read` now and at every reading interval. An interval of 0 turns readings off."""
 
         def readings() -> Process:
             while self.pace.reading_every_s:
@@ -121,9 +129,11 @@ class Field(ABC):
         self.clock.process(readings())
 
     def wait(self, hours: float) -> simpy.Event:
+        """Return a SimPy timeout for `hours` of model time."""
         return self.clock.timeout(self.pace.seconds(hours))
 
     def random_hours(self, mean_h: float) -> float:
+        """Draw an exponential duration with this mean."""
         return self.random.expovariate(1) * mean_h
 
     def _storm(self) -> Process:
@@ -132,7 +142,7 @@ class Field(ABC):
         self.report(Event(HAZARD, value=1.0))
 
     def _in_the_storm(self, calm_s: float) -> float:
-        """How long it takes for as many failures to come as in `calm_s` of calm."""
+        """Return how long it takes, given the storm, for as many failures as in `calm_s` without one."""
         left_s = max(0.0, self.pace.storm_s - self.clock.now)
         stormy_s = min(left_s, calm_s / self.pace.storm)
         return stormy_s + max(0.0, calm_s - stormy_s * self.pace.storm)

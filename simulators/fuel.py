@@ -16,6 +16,8 @@ LIVELY_HOURS_PER_READING = 4
 
 
 class FuelField(Field):
+    """Simulates failures of nodes, equipment and routes, and the stocks of the stations."""
+
     def __init__(self, model: FuelModel, pace: Pace, seed: int, start: int) -> None:
         super().__init__(model, pace, seed, start)
         self._network = network = Network(model)
@@ -23,7 +25,7 @@ class FuelField(Field):
         self._sales_l_per_h = {s.id: s.demand_l / model.hours for s in network.stations if s.demand_l}
         self._stock_h = {name: TANK_H * self.random.uniform(REORDER_SHARE, 1) for name in self._sales_l_per_h}
         rates = network.rates_per_yr()
-        # For watching, all take their turn, also the roads and pumps that the model gives no metric.
+        # In a lively run all fail equally often, even roads and pumps with no failure data.
         self.fail_at_random(dict.fromkeys(rates, 1.0) if pace.lively else rates, self._outage)
         self.read_meters(self._read_stocks)
 
@@ -38,7 +40,7 @@ class FuelField(Field):
         self.report(Event(name, "up"))
 
     def _read_stocks(self) -> None:
-        """A station that works sells from its tank; a tanker fills it when it is low and can be reached."""
+        """Report the stocks. A working station sells, and is refilled when it is low and can be reached."""
         network, pace = self._network, self.pace
         hours = pace.hours_per_reading(LIVELY_HOURS_PER_READING)
         for station, supplied in zip(network.stations, network.supplied(self._down), strict=True):

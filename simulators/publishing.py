@@ -26,19 +26,25 @@ log = logging.getLogger(__name__)
 
 
 class Publisher:
-    """Fills in `history_s` of the past, then goes on in real time. It outlasts a restart of the broker."""
+    """Sends a field's events to a broker: first `history_s` of the past, then in real time.
+
+    It survives a restart of the broker.
+    """
 
     def __init__(
         self, twin: str, broker: BrokerAddress, field_from: Callable[[int], Field], history_s: float = 0
     ) -> None:
-        """`field_from` gives the field as it stands at a starting instant."""
+        """Prepare to publish. `field_from` returns the field at a starting instant."""
         self.sent = 0
         self._twin, self._broker, self._field_from = twin, broker, field_from
         self._history = round(history_s * SECOND)
         self._unconfirmed: list[Event] = []
 
     async def run(self, duration_s: float = math.inf) -> None:
-        """Raises ConnectionError if the broker cannot be reached at the start."""
+        """Publish for `duration_s`.
+
+        Raises ConnectionError if the broker is unreachable at the start or end.
+        """
         try:
             async with self._connect() as client:
                 twin_newest = await self._newest_event_of_twin(client)
@@ -87,7 +93,10 @@ class Publisher:
         await client.publish(*self._message(events), qos=1)
 
     async def _idle(self, client: aiomqtt.Client) -> None:
-        """Called at least once a second, when all that is due has been sent."""
+        """Do a subclass's periodic work.
+
+        It is called at least once a second, once all that is due is sent.
+        """
 
     def _message(self, events: list[Event]) -> tuple[str, str]:
         component = events[0].component
@@ -97,7 +106,10 @@ class Publisher:
         return twin_topic(self._twin, "telemetry"), payload
 
     async def _newest_event_of_twin(self, client: aiomqtt.Client) -> int | None:
-        """A second history over the first would count its outages on top of those."""
+        """Return the time of the twin's newest event.
+
+        A history that overlapped it would add outages twice.
+        """
         with contextlib.suppress(TimeoutError, ValueError, LookupError, TypeError, InputError):
             await client.subscribe(twin_topic(self._twin, "metrics"))
             message = await asyncio.wait_for(anext(client.messages), RETAINED_WAIT_S)
@@ -119,7 +131,7 @@ class Publisher:
 
 
 def _in_messages(moments: Iterable[list[Event]]) -> Iterator[list[Event]]:
-    """Packs moments into messages, and splits only one that is too large for a message of its own."""
+    """Pack moments into messages, and split only a moment that is too large for one."""
     message: list[Event] = []
     for moment in moments:
         for start in range(0, len(moment), EVENTS_IN_A_MESSAGE):

@@ -7,15 +7,17 @@ from twin_models.scenarios import Moment
 
 
 class ScriptedField(Field):
+    """Plays the moments of a scenario at their times."""
+
     def __init__(
         self, moments: Sequence[Moment], pace: Pace, start: int, again_after_s: float | None = None
     ) -> None:
-        """With `again_after_s` it starts over, that long after it has ended."""
+        """Start the script. With `again_after_s`, it repeats that long after it has ended."""
         super().__init__(None, pace, 0, start)
         self.clock.process(self._play(moments, again_after_s))
 
     def normal_states(self) -> dict[str, str]:
-        """A script says all that happens: it is played on the twin as it stands."""
+        """Return no states, because a script is played on the twin as it stands."""
         return {}
 
     def _play(self, moments: Sequence[Moment], again_after_s: float | None) -> Process:

@@ -21,6 +21,8 @@ NS_IN_A_MS = 10**6
 
 
 class EdgeNode(Publisher):
+    """A publisher that speaks Sparkplug B, with births, deaths and aliases."""
+
     def __init__(
         self, twin: str, broker: BrokerAddress, field_from: Callable[[int], Field], history_s: float = 0
     ) -> None:

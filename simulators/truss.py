@@ -15,7 +15,7 @@ from twin_models.truss import TrussModel
 LOSSES_PER_MEMBER_YR = 0.02
 MEAN_REPLACEMENT_H = 72
 USUAL_WIND = 0.88
-"""Of the modelled loads."""
+"""The typical wind, as a share of the modelled loads."""
 WIND_SPREAD = 0.1
 WIND_MEMORY_H = 6
 LOAD_NOISE = 0.01
@@ -27,6 +27,8 @@ LIVELY_REPLACEMENT_H = 16
 
 
 class TrussField(Field):
+    """Simulates wind, corrosion, inspections, and the loss and replacement of members."""
+
     def __init__(self, model: TrussModel, pace: Pace, seed: int, start: int) -> None:
         super().__init__(model, pace, seed, start)
         self._model, pushes = model, np.abs(Truss(model).pushes)
@@ -37,7 +39,7 @@ class TrussField(Field):
         self._left = dict.fromkeys(self._areas, 1.0)
         self._corrosion = {name: self.random.uniform(*CORROSION_PER_YR) for name in self._areas}
         self._down: set[str] = set()
-        # All at first, so that nothing stays of what an earlier run reported; then one at each reading.
+        # Inspect all members first, to replace an earlier run's reports; then one at each reading.
         self._inspections = itertools.chain(
             [list(self._areas)], itertools.cycle([name] for name in self._areas)
         )

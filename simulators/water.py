@@ -20,12 +20,15 @@ MAX_PRESSURE_SENSORS = 10
 DEMAND_NOISE = 0.03
 PRESSURE_NOISE_M = 0.2
 LONGEST_STEP_S = 900
-# Of a repair's time, until the crew has closed the valves.
+# The share of a repair's time that passes before the crew has closed the valves.
 SHUT_OFF_SHARE = 0.2
 
 
 class WaterField(Field):
-    """Unlike the twin, it moves water in and out of tanks, and runs the controls that switch links."""
+    """Simulates breaks, valve closures and meters.
+
+    Unlike the twin, it moves water in and out of tanks, and runs the controls that switch links.
+    """
 
     def __init__(self, model: WaterModel, pace: Pace, seed: int, start: int) -> None:
         super().__init__(model, pace, seed, start)
@@ -51,7 +54,7 @@ class WaterField(Field):
         return dict.fromkeys(self._network.link_ids, "up") | valves
 
     def _choose_meters(self) -> None:
-        """Meters at the largest users; pressure sensors spread over all users."""
+        """Put demand meters at the largest users, and spread pressure sensors over all users."""
         network = self._network
         day = np.array([network.demands_lps(network.pattern_start_s + hour * 3600) for hour in range(24)])
         users = np.flatnonzero((day.max(0) > 0) & (day.min(0) >= 0))
@@ -95,7 +98,7 @@ class WaterField(Field):
             yield self.clock.timeout(min(LONGEST_STEP_S, period_s))
 
     def _catch_up(self) -> None:
-        """Moves the tanks on at the last flows, lets the controls act, and solves for the present."""
+        """Update the tanks by the last flows, apply the controls, and solve for the present."""
         hours = (self.now - self._truth_at) / HOUR
         # There are no outflows where the solve did not converge: the tanks then stand still.
         for tank, outflow in zip(self._network.tanks, self._truth.solution.tank_outflows_lps, strict=False):
@@ -112,14 +115,17 @@ class WaterField(Field):
         return self._hydraulic_model.solve(Situation(pattern_s, states, demands, self._levels_m))
 
     def _is_switch(self, control: Control) -> bool:
-        """Whether it plainly opens or closes a link, by time or tank level. The solver runs the others."""
+        """Return whether the control simply switches a link by time or tank level. The solver runs others."""
         on_junction = 0 < control.node <= self._network.junctions
         link = control.link - 1
         is_plain = self._network.link_nouns[link] != "valve" and link not in self._network.speed_patterns
         return is_plain and not on_junction
 
     def _wanted_positions(self) -> dict[str, str]:
-        """Of the timed controls the one that came due last holds; a level control overrides it."""
+        """Return each controlled link's position.
+
+        The last timed control wins, unless a level control acts.
+        """
         network, elapsed_s = self._network, self._patterns.elapsed_s(self.now)
         due: list[tuple[float, Control]] = []
         for control in self._switches:
@@ -149,7 +155,7 @@ class WaterField(Field):
         self._report_pressures()
 
     def _report_pressures(self) -> None:
-        """Also at every failure and repair, as a logger does on a sudden change."""
+        """Report the pressures. Failures and repairs call this too, as a logger reports a sudden change."""
         if self.pace.reading_every_s and (supply := self._truth.supply):
             for junction in self._sensors:
                 noisy_m = self.random.gauss(float(supply.pressure_m[junction]), PRESSURE_NOISE_M)
@@ -158,7 +164,7 @@ class WaterField(Field):
 
 
 def _rounded_down(level_m: float) -> float:
-    """To the millimetre; an empty tank must not read as holding a little."""
+    """Round down to the millimetre, so that an empty tank never reads as holding a little."""
     return math.floor(level_m * 1000) / 1000
 
 

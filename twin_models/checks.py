@@ -11,6 +11,7 @@ Document = Mapping[str, Any]
 
 
 def rows(document: Document, table: str) -> Iterator[tuple[Location, dict[str, Any]]]:
+    """Yield the location and content of each row of a table."""
     found = document.get(table)
     for index, row in enumerate(found if isinstance(found, list | tuple) else ()):
         if isinstance(row, dict):
@@ -18,12 +19,13 @@ def rows(document: Document, table: str) -> Iterator[tuple[Location, dict[str, A
 
 
 def text(row: Mapping[str, Any], field: str) -> str | None:
+    """Return a field as stripped text, or None if it is missing or not a scalar."""
     value = row.get(field)
     return str(value).strip() if isinstance(value, str | int | float) else None
 
 
 def ids(document: Document, *tables: str) -> dict[str, dict[str, Any]]:
-    """The first row of each id."""
+    """Return the first row of each id."""
     found: dict[str, dict[str, Any]] = {}
     for table in tables:
         for _, row in rows(document, table):
@@ -35,6 +37,7 @@ def ids(document: Document, *tables: str) -> dict[str, dict[str, Any]]:
 def duplicate_ids(
     document: Document, located: Iterable[tuple[Location, dict[str, Any]]]
 ) -> Iterator[Problem]:
+    """Yield a problem for each row whose id an earlier row has."""
     first: dict[str, Location] = {}
     for at, row in located:
         if (name := text(row, "id")) and (earlier := first.setdefault(name, at)) != at:
@@ -44,7 +47,7 @@ def duplicate_ids(
 def dangling(
     document: Document, table: str, field: str, known: Collection[str], noun: str
 ) -> Iterator[Problem]:
-    """Rows of `table` whose `field` is none of `known`; `noun` is what it should name ("a branch")."""
+    """Yield a problem for each row whose `field` is not in `known`. `noun` is like "a branch"."""
     found = 0
     for at, row in rows(document, table):
         if (name := text(row, field)) and name not in known:
@@ -54,7 +57,7 @@ def dangling(
 
 
 def number(found: dict[str, Any], field: str) -> float:
-    """NaN, which no comparison is true of, if it is for the schema to report."""
+    """Return a field as a number. A missing or bad one gives NaN, so that every comparison is false."""
     try:
         number = float(text(found, field) or "nan")
     except ValueError:

@@ -24,7 +24,7 @@ def _check_system_id(text: str) -> str:
 
 
 def _as_model(given: Any) -> Any:
-    """From the journal a system's model comes as plain data."""
+    """Build a system's model if it is plain data, as it is when it comes from the journal."""
     return schema_of(given.get("kind")).model_validate(given) if isinstance(given, dict) else given
 
 
@@ -34,15 +34,19 @@ def _as_list(given: Any) -> Any:
 
 @row
 class System:
+    """One system of a coupled model, with its weight in rankings."""
+
     id: Annotated[Id, AfterValidator(_check_system_id)]
     model: Annotated[SerializeAsAny[Model], BeforeValidator(_as_model), WithJsonSchema({})]
     weight: NonNegative = 1
     repair_h: Positive = 8
-    """Of the components for which its model gives none."""
+    """The repair time of the components for which the system's model gives none."""
 
 
 @row
 class Dependency:
+    """A component's need of supply from other parts of the model, and the hours that its backup lasts."""
+
     id: Id
     component: str
     needs: Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
@@ -50,6 +54,8 @@ class Dependency:
 
 
 class CoupledModel(Model):
+    """Several systems, the dependencies between them, and the crews that repair them."""
+
     kind: Annotated[Literal["coupled"], ANY_CASE]
     crews: Annotated[int, Field(ge=1, le=MAX_CREWS)] = 1
     systems: list[System] = Field(min_length=1, max_length=MAX_SYSTEMS)

@@ -21,6 +21,8 @@ PROBABILITY_SLACK = 1e-5
 
 @row
 class Repairable:
+    """A component with an optional failure rate and repair time."""
+
     id: Id
     failure_rate_per_yr: NonNegative | None = None
     repair_h: NonNegative | None = None
@@ -28,6 +30,8 @@ class Repairable:
 
 @row
 class Segment(Repairable):
+    """A part of the feeder, with its peak load."""
+
     peak_kw: NonNegative
 
 
@@ -41,6 +45,8 @@ class RepairableLink(Repairable):
 
 @row
 class Generator(Repairable):
+    """A substation, conventional unit or wind turbine on a segment."""
+
     type: Annotated[Literal["substation", "conventional", "wind"], ANY_CASE]
     segment: Id
     capacity_kw: NonNegative
@@ -48,11 +54,15 @@ class Generator(Repairable):
 
 @row
 class CyberNode(Repairable):
+    """A server, network switch or energy management unit (EMU)."""
+
     type: Annotated[Literal["server", "switch", "emu"], ANY_CASE]
 
 
 @row
 class Dependency:
+    """The control of a segment, line or generator by an EMU."""
+
     id: Id
     emu: Id
     element: Id
@@ -60,12 +70,16 @@ class Dependency:
 
 @row
 class LoadLevel:
+    """A load level, as a factor on the peak loads, with its probability."""
+
     id: Id
     factor: Annotated[float, Field(ge=0, le=1000)]
     probability: Probability
 
 
 class CyberPowerModel(Model):
+    """A feeder with its generators, and the network that controls them."""
+
     kind: Annotated[Literal["cyber-power"], ANY_CASE]
     load_profile: Annotated[Literal["ieee-rts-79"], ANY_CASE] | None = None
     zero_grace_s: NonNegative = 300
@@ -109,9 +123,9 @@ class CyberPowerModel(Model):
     def warnings(self) -> Iterator[Problem]:
         emus = {node.id for node in self.cyber_nodes if node.type == "emu"}
         relayed = [step for step in _steps(self.cyber_links) if step[0] not in emus]
-        heard = reached((node.id for node in self.cyber_nodes if node.type == "server"), relayed)
+        reachable = reached((node.id for node in self.cyber_nodes if node.type == "server"), relayed)
         for index, dependency in enumerate(self.dependencies):
-            if dependency.emu not in heard:
+            if dependency.emu not in reachable:
                 cause = "no server can reach its EMU, which so controls nothing; EMUs do not relay"
                 yield Problem(cause, ("dependencies", index))
         powered = reached((unit.segment for unit in self.generators), _steps(self.lines))

@@ -1,4 +1,4 @@
-"""Bad input, told so that a person can mend it."""
+"""Errors for bad input, and helpers that word them so that a person can fix it."""
 
 import difflib
 import itertools
@@ -14,7 +14,7 @@ Location = tuple[str | int, ...]
 
 @dataclass(frozen=True)
 class Problem:
-    """One thing wrong. `at` leads to it through the document: keys and list positions."""
+    """One problem in a document. `at` is the path to it: keys and list positions."""
 
     cause: str
     at: Location = ()
@@ -36,6 +36,7 @@ class InvalidDocumentError(InputError):
 
 
 def listing(source: str, lines: Sequence[str]) -> str:
+    """Return a message that lists the problems of `source`, one a line."""
     shown = list(lines[:MAX_PROBLEMS_SHOWN])
     if len(lines) > len(shown):
         shown.append(f"and {len(lines) - len(shown)} more")
@@ -43,11 +44,12 @@ def listing(source: str, lines: Sequence[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 event" or "2 events"."""
     return f"{count} {noun}" + ("" if count == 1 else "s")
 
 
 def quoted(value: object, limit: int = 60) -> str:
-    """Outside text for a message: in quotes, short, and with no control character."""
+    """Return outside text for a message: in quotes, shortened, and with control characters escaped."""
     text = str(value)
     if len(text) > limit:
         text = text[:limit] + "…"
@@ -55,12 +57,13 @@ def quoted(value: object, limit: int = 60) -> str:
 
 
 def choices(words: Iterable[str]) -> str:
+    """Join words as "a, b or c"."""
     *first, last = words
     return f"{', '.join(first)} or {last}" if first else last
 
 
 def suggestion(word: object, names: Iterable[str]) -> str:
-    """'; did you mean "x"?' for the nearest of `names`, or nothing when none is near."""
+    """Return '; did you mean "x"?' for the nearest of `names`, or "" if none is near."""
     wanted = str(word)[:100].casefold()
     folded = {name.casefold(): name for name in itertools.islice(names, 10 * MAX_NAMES_COMPARED)}
     if wanted in folded:

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 
 def decode_json(text: str) -> Any:
+    """Decode JSON, and keep its numbers as text. Raises InputError."""
     try:
         return _decode(text)
     except json.JSONDecodeError as error:
@@ -33,7 +34,7 @@ def decode_json(text: str) -> Any:
 
 
 def read_event_rows(path: Path) -> Iterator[tuple[str, object]]:
-    """Each entry's place and its fields, or the InputError that it gave: one bad line hides no other."""
+    """Yield each entry's place with its fields, or with its InputError, so one bad line hides no other."""
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".tsv", *WORKBOOK_SUFFIXES):
         text = read_text(path)
@@ -59,7 +60,10 @@ def _likely_time(names: Iterable[str]) -> str | None:
 
 
 def _minding_the_time(rows: Iterator[tuple[str, object]]) -> Iterator[tuple[str, object]]:
-    """Other keys are ignored; but with its time under another name, an outage would last no time at all."""
+    """Pass rows on, and warn once if a time seems to be under another key than `ts`.
+
+    Other keys are ignored, so such an outage would last no time at all.
+    """
     likely = None
     for place, fields in rows:
         if (
@@ -94,7 +98,7 @@ def _json_rows(path: Path, text: str) -> Iterator[tuple[str, object]]:
 
 
 def write_events(path: Path, events: Iterable[Event]) -> int:
-    """Writes CSV if the name says so, else JSON Lines. Returns how many."""
+    """Write events as CSV if the name says so, or else as JSON Lines, and return how many."""
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         raise InputError(f"{path}: events are written as .jsonl or .csv")
     count = 0
@@ -115,5 +119,5 @@ def write_events(path: Path, events: Iterable[Event]) -> int:
 
 
 def _as_text(value: object) -> object:
-    """A leading space keeps a spreadsheet from running an id as a formula; our readers trim it."""
+    """Put a space before text that a spreadsheet would run as a formula. Our readers trim it."""
     return f" {value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value

@@ -13,7 +13,10 @@ FIELDS = ("component", "state", "value", "quantity", "ts", "id", "quality")
 
 
 class Event(NamedTuple):
-    """A component's new `state`, or a reading's `value`. With `good` false it only marks it stale."""
+    """One report of a component's `state`, or one reading's `value`. `ts` is in nanoseconds since 1970.
+
+    If `good` is false, the event only marks the component as stale.
+    """
 
     component: str
     state: str | None = None
@@ -32,7 +35,10 @@ class Event(NamedTuple):
 def parse_event(
     fields: object, arrival: int, component: str | None = None, zone: tzinfo | None = None
 ) -> Event:
-    """One event from decoded JSON or a table's row. `component` is the one that the topic names."""
+    """Return the event in decoded JSON or a table's row. Raises InputError.
+
+    `arrival` is the time of an event with no `ts`, and `component` is the one that the topic names.
+    """
     if not isinstance(fields, (dict, Mapping)):
         raise InputError('an event is an object such as {"component": "L4", "state": "down"}')
     named = _text(fields, "component")
@@ -71,7 +77,7 @@ def _text(fields: Mapping[str, object], name: str) -> str | None:
 
 
 def _state(value: object) -> str:
-    """Its component says whether it knows the word."""
+    """Normalise a state's spelling. Whether the component has that state is checked later."""
     return str(value).strip().lower()[:MAX_ID_LENGTH] or '""'
 
 

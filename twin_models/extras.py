@@ -11,12 +11,16 @@ from twin_models.errors import InputError
 
 
 def require_extra(extra: str, module: str, purpose: str) -> None:
+    """Raise InputError, with the command to install `extra`, if `module` is missing."""
     if not importlib.util.find_spec(module):
         raise InputError(f'{purpose} needs the extra "{extra}"; install it with: {install_command(extra)}')
 
 
 def install_command(extra: str) -> str:
-    """From where reltwin itself came (PEP 610): its bare name would send pip to a registry."""
+    """Return the pip command that installs an extra from where reltwin came (PEP 610).
+
+    The bare name would send pip to a registry.
+    """
     try:
         origin = json.loads(importlib.metadata.distribution("reltwin").read_text("direct_url.json") or "{}")
     except importlib.metadata.PackageNotFoundError:

@@ -15,13 +15,15 @@ SINGULAR = {"batteries": "battery", "cyber_links": "cyber link"}
 
 
 class Rated(NamedTuple):
+    """A component's class, failure rate and repair time."""
+
     sort: str
     rate_per_yr: float
     repair_h: float | None
 
 
 def failure_rates(model: Model) -> dict[str, Rated]:
-    """Of each component that has a field for it. A reliability over a horizon stands for a constant rate."""
+    """Return the rate of each component that has one. A reliability is converted to a constant rate."""
     if isinstance(model, WaterModel):
         rates, repairs = model.failure_rates_per_yr(), model.repair_hours()
         return {name: Rated(sort, rates[name], repairs[name]) for name, sort in _link_sorts(model).items()}
@@ -37,7 +39,10 @@ def failure_rates(model: Model) -> dict[str, Rated]:
 
 
 def with_scaled_rates(model: Model, factors: Mapping[str, float]) -> Model:
-    """Each class's rates times its factor, so that a long line still fails more often than a short one."""
+    """Return the model with each class's rates multiplied by its factor.
+
+    Scaling keeps the ratios within a class, so a long line still fails more often than a short one.
+    """
     document = model.model_dump(mode="json")
     rows = list(_rated_rows(document))
     if isinstance(model, WaterModel):

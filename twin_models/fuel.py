@@ -15,13 +15,13 @@ USUAL_HORIZON_H = 24
 MAX_NODES_AND_LINKS = 50_000
 MAX_BLOCKS = 500
 MAX_NESTING = 20
-_FIGURES = ("reliability", "failure_rate_per_yr")
+_FAILURE_FIELDS = ("reliability", "failure_rate_per_yr")
 _GROUPS = ("series", "parallel", "of")
 
 
 @row
 class Block:
-    """A part, which has an id, or a group of blocks."""
+    """A block of a reliability block diagram: a part, which has an id, or a group of blocks."""
 
     id: Id | None = None
     reliability: Probability | None = None
@@ -41,6 +41,7 @@ class Block:
         return len(self.series) if self.series else self.k or 1
 
     def parts(self) -> "Iterator[tuple[str, Block]]":
+        """Yield the id and the block of each part, at any depth."""
         if self.id:
             yield self.id, self
         for member in self.members:
@@ -49,6 +50,8 @@ class Block:
 
 @row
 class Node:
+    """A source, depot or filling station."""
+
     id: Id
     role: Annotated[Literal["source", "depot", "station"], ANY_CASE]
     reliability: Probability | None = None
@@ -61,6 +64,8 @@ class Node:
 
 @row
 class Route:
+    """A road or pipe between two nodes."""
+
     id: Id
     from_node: Id = Field(alias="from")
     to_node: Id = Field(alias="to")
@@ -70,6 +75,8 @@ class Route:
 
 
 class FuelModel(Model):
+    """A fuel network: sources, depots and stations, and the routes between them."""
+
     kind: Annotated[Literal["fuel"], ANY_CASE]
     horizon_h: Annotated[Positive, Field(ge=1e-6)] | None = None
     nodes: list[Node] = Field(min_length=1)
@@ -103,7 +110,7 @@ class FuelModel(Model):
         everything = [*nodes, *blocks, *links]
         yield from checks.duplicate_ids(document, everything)
         for at, found in everything:
-            if len(given := _given(found, *_FIGURES, "equipment")) > 1:
+            if len(given := _given(found, *_FAILURE_FIELDS, "equipment")) > 1:
                 yield Problem(f"it has {' and '.join(given)}; give only one", at)
         for at, block in blocks:
             if cause := _wrong_shape(block):
@@ -150,8 +157,8 @@ def _wrong_shape(block: dict[str, Any]) -> str | None:
     if len(shapes) != 1:
         found = " and ".join(shapes) or "none of them"
         return f"a block has one of {choices(('id (a part)', *_GROUPS))}; this has {found}"
-    if shapes != ["id"] and (metrics := _given(block, *_FIGURES)):
-        return f"only a part has {metrics[0]}; that of a group follows from its members"
+    if shapes != ["id"] and (fields := _given(block, *_FAILURE_FIELDS)):
+        return f"only a part has {fields[0]}; that of a group follows from its members"
     k, members = checks.text(block, "k"), block.get("of")
     if (k is None) != (members is None):
         return "k and of go together, as in {k: 2, of: [...]}"

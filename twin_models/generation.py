@@ -15,6 +15,8 @@ UnitRate = Annotated[float, Field(ge=0, le=1000)]
 
 @row
 class Generator:
+    """A gas, wind or PV generator at a bus."""
+
     id: Id
     bus: Id
     type: Annotated[Literal["gas", "wind", "pv"], ANY_CASE]
@@ -25,6 +27,8 @@ class Generator:
 
 @row
 class Battery:
+    """A battery at a bus."""
+
     id: Id
     bus: Id
     capacity_kwh: Positive
@@ -36,6 +40,7 @@ class Battery:
 
 
 def unit_problems(document: checks.Document) -> Iterator[Problem]:
+    """Yield the problems of a document's generators, batteries and weather."""
     yield from wind_problems(document)
     if document.get("sun") is None:
         yield from needs_weather(document, "pv", "sun")

@@ -14,7 +14,7 @@ from twin_models.wire.tag_maps import TagFile
 
 Schema = dict[str, Any]
 
-# The newest that all common editors read.
+# The newest draft that all common editors read.
 DIALECT = "http://json-schema.org/draft-07/schema#"
 # The reader keeps the id `12` as text, but an editor sees a number.
 _TEXT = {"type": ["string", "number"]}
@@ -28,7 +28,7 @@ class _AsWritten(GenerateJsonSchema):
         read = super().function_before_schema(schema)
         if schema["function"]["function"] is ANY_CASE.func and ("enum" in read or "const" in read):
             return _in_any_case(read.get("enum") or [read["const"]])
-        # The other readers of this sort take one for a list, or a list for a text.
+        # The other validators of this sort accept a single item for a list, or a list for a text.
         if read.get("type") == "array":
             one = {"anyOf": [read["items"], _TEXT]}
             return {"anyOf": [read | {"items": one}, one]}
@@ -39,11 +39,12 @@ class _AsWritten(GenerateJsonSchema):
 
 
 def file_schema(document: type[pydantic.BaseModel], title: str) -> Schema:
+    """Return the JSON Schema of a file that `document` reads."""
     return {"$schema": DIALECT, **_described(document, ""), "title": title}
 
 
 def model_schema() -> Schema:
-    """One for all kinds: the file's `kind` chooses."""
+    """Return one JSON Schema for the models of all kinds. The file's `kind` selects the part that applies."""
     table_file = pydantic.TypeAdapter(TagFile).json_schema(schema_generator=_AsWritten)
     definitions: Schema = {"table-file": table_file | {"title": "A CSV or xlsx file, and how to read it"}}
     for kind in KINDS:
@@ -70,7 +71,7 @@ def model_schema() -> Schema:
 
 
 def _described(document: type[pydantic.BaseModel], prefix: str) -> Schema:
-    """`prefix` keeps the rows of kinds apart: three of them have a Load."""
+    """Return a document's schema. `prefix` keeps apart the rows that several kinds name alike."""
     template = f"#/definitions/{prefix}{{model}}"
     described = document.model_json_schema(ref_template=template, schema_generator=_AsWritten)
     described["definitions"] = {prefix + name: row for name, row in described.pop("$defs", {}).items()}
@@ -85,7 +86,7 @@ def _or_file(field: Schema) -> Schema:
 
 
 def _allow_gathered_files(definitions: Schema) -> None:
-    """What `Model.gather_files` replaces before a model's own schema sees it."""
+    """Allow the file references that `Model.gather_files` replaces before validation."""
     text = {"type": "string"}
     with_encoding = {"type": "object", "properties": {"file": text, "encoding": text}, "required": ["file"]}
     definitions["water"]["properties"]["network"] = {
@@ -99,6 +100,6 @@ def _allow_gathered_files(definitions: Schema) -> None:
 
 
 def _in_any_case(words: list[str]) -> Schema:
-    """An editor offers the listed words, and accepts the pattern."""
+    """Return a schema under which an editor offers the listed words, and accepts them in any case."""
     spellings = (re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", word) for word in words)
     return {"anyOf": [{"enum": words}, {"type": "string", "pattern": f"^({'|'.join(spellings)})$"}]}

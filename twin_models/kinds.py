@@ -18,4 +18,5 @@ KINDS = [
 
 
 def kind_module(layer: str, kind: str) -> ModuleType:
+    """Import and return a kind's module in a layer, such as "engines"."""
     return importlib.import_module(f"{layer}.{kind.replace('-', '_')}")

@@ -28,6 +28,8 @@ def _within(cycle: Cycle) -> AfterValidator:
 
 @row
 class LoadFactor:
+    """A factor on the loads of one category, for some months, days and hours."""
+
     category: str
     months: Annotated[str, _LIST_AS_TEXT, _within(MONTHS)] | None = None
     days: Annotated[str, _LIST_AS_TEXT, _within(DAYS)] | None = None
@@ -37,6 +39,7 @@ class LoadFactor:
     """One for each hour that the row names; with no hours, one for each month."""
 
     def cells(self) -> Iterator[tuple[Cell, float]]:
+        """Yield each cell that the row covers, with its factor."""
         months, days, hours = MONTHS.places(self.months), DAYS.places(self.days), HOURS.places(self.hours)
         for (nth_month, month), day, (nth_hour, hour) in itertools.product(
             enumerate(months), days, enumerate(hours)
@@ -46,11 +49,16 @@ class LoadFactor:
 
 
 def category_key(category: str | None) -> str:
+    """Return a category in the form in which categories are compared."""
     return unicodedata.normalize("NFKC", category or "").casefold()
 
 
 def load_factor_problems(document: checks.Document) -> Iterator[Problem]:
-    """Of a category, the rows with hours cover the year once, and those without overlap nowhere."""
+    """Yield the problems of the load factors.
+
+    A category's rows with hours must cover the year exactly once, and its rows without hours must not
+    overlap.
+    """
     rows = list(checks.rows(document, "load_factors"))
     if not rows:
         return
@@ -79,6 +87,7 @@ def load_factor_problems(document: checks.Document) -> Iterator[Problem]:
 
 
 def unused_categories(factors: Sequence[LoadFactor], categories: Sequence[str | None]) -> Iterator[Problem]:
+    """Yield a warning for each category that has factors and no load."""
     if not factors:
         return
     known = {category_key(category) for category in categories}

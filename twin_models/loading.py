@@ -24,11 +24,12 @@ log = logging.getLogger(__name__)
 
 
 def bundled_models() -> dict[str, Path]:
+    """Return the path of each bundled model, by name."""
     return {path.stem: path for path in sorted(BUNDLED_FOLDER.glob("*.yaml"))}
 
 
 def find_model(reference: str | Path, folder: Path = Path()) -> Path:
-    """A file, relative to `folder`, or else a bundled model."""
+    """Return the path of a file relative to `folder`, or else of a bundled model. Raises InputError."""
     path = folder / Path(reference).expanduser()
     with contextlib.suppress(OSError):
         if path.exists() and not path.is_dir():
@@ -41,7 +42,10 @@ def find_model(reference: str | Path, folder: Path = Path()) -> Path:
 
 
 def load_model(reference: str | Path, *, refused_kind: str | None = None) -> Model:
-    """Reads and checks a model. Raises InputError with every problem found; logs its warnings."""
+    """Read and check the model at a path or with a bundled name, log its warnings, and return it.
+
+    Raises InputError with every problem found.
+    """
     path = find_model(reference)
     if path.suffix.lower() in (".csv", *WORKBOOK_SUFFIXES):
         raise InputError(
@@ -55,7 +59,7 @@ def load_model(reference: str | Path, *, refused_kind: str | None = None) -> Mod
 
 
 def _around_epanet_file(path: Path) -> dict[str, Any]:
-    """A bare network is a water model with every default, named after its file as far as a topic allows."""
+    """Return a water model with all defaults around an .inp file, named after it as far as topics allow."""
     name = re.sub(r"[+#\\]", "-", path.stem).lstrip("_$. ") or "network"
     return {"format": FORMAT, "kind": "water", "name": name, "network": {"file": path.name}}
 
@@ -63,7 +67,10 @@ def _around_epanet_file(path: Path) -> dict[str, Any]:
 def parse_model(
     document: dict[str, Any], source: str = "model", folder: Path = Path(), *, refused_kind: str | None = None
 ) -> Model:
-    """Checks a model given as plain data, filling in the tables that it names as files in `folder`."""
+    """Check a model given as plain data, and return it. Raises InputError with every problem found.
+
+    Tables that it names as files are read from `folder`. `source` names the model in messages.
+    """
     schema = schema_of(document.get("kind"), source)
     if str(document["kind"]).strip().lower() == refused_kind:
         raise InputError(f"{source}: a {refused_kind} model cannot be a part of another")
@@ -84,6 +91,7 @@ def parse_model(
 
 
 def schema_of(kind: object, source: str = "model") -> type[Model]:
+    """Return a kind's model class. Raises InputError for an unknown kind."""
     name = str(kind).strip().lower()
     if name not in KINDS:
         found = "kind is missing" if kind is None else f"kind is {quoted(kind)}"
@@ -95,7 +103,7 @@ def schema_of(kind: object, source: str = "model") -> type[Model]:
 def _read_named_tables(
     schema: type[Model], document: dict[str, Any], folder: Path, source: str
 ) -> dict[str, str]:
-    """Puts rows in the place of file names; returns what was wrong with each table that could not be read."""
+    """Replace file names with their rows, and return the error of each table that could not be read."""
     unread = {}
     for name, columns in _tables(schema):
         given = document.get(name)
@@ -137,7 +145,7 @@ def _tables(schema: type[Model]) -> Iterator[tuple[str, Columns]]:
 
 @contextlib.contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Loading makes no cycles, and scanning its growing heap again and again would double the time."""
+    """Pause the garbage collector. Loading makes no cycles, and scanning would double its time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -14,7 +14,7 @@ Place = TypeVar("Place")
 
 
 def looped(document: checks.Document, table: str, rule: str) -> Iterator[Problem]:
-    """Rows that run from a place to itself."""
+    """Yield a problem for each row that runs from a place to itself."""
     for at, link in checks.rows(document, table):
         if (end := checks.text(link, "from")) and end == checks.text(link, "to"):
             yield Problem(f"from and to are both {quoted(end)}; {rule}", at)
@@ -25,7 +25,7 @@ def both_ways(pairs: Iterable[tuple[Place, Place]]) -> list[tuple[Place, Place]]
 
 
 def reached(starts: Iterable[Place], steps: Iterable[tuple[Place, Place]]) -> set[Place]:
-    """The starts, and all that one-way steps lead to from them."""
+    """Return the starts, and all that one-way steps lead to from them."""
     onward = defaultdict(set)
     for start, end in steps:
         onward[start].add(end)

@@ -205,6 +205,7 @@ NAMES = {
     "services.alerts.courier": {"Courier": "Notifier", "NOTICES_AT_A_TIME": "NOTIFICATIONS_AT_A_TIME"},
     "services.alerts.rules": {"Watchable": "RuleTargets"},
     "services.alerts.watch": {"Watch": "RuleEvaluator"},
+    "services.cli.whatif": {"MOST_FIGURES": "MAX_METRICS"},
     "services.figures": {"figure": "format_number"},
     "services.influx.sink": {"Sink": "InfluxSink"},
     "services.interpreter": {"NEW_OBJECTS_AT_MOST": "MAX_NEW_OBJECTS"},
@@ -247,6 +248,7 @@ NAMES = {
     },
     "twin_models.cyber_power": {"Link": "RepairableLink"},
     "twin_models.fuel": {"Link": "Route"},
+    "twin_models.importing.graph_fuel": {"FIGURES": "FAILURE_FIELDS"},
     "twin_models.questions": {"Question": "WhatIfRequest", "parse_question": "parse_whatif"},
 }
 

@@ -9,13 +9,18 @@ from twin_models.schema import LARGEST_NUMBER
 
 
 class Cycle(NamedTuple):
+    """The months, the days of the week or the hours of the day, with the ways to name them."""
+
     length: int
     first_number: int | None
     names: Sequence[str]
     example: str
 
     def places(self, text: str | None) -> list[int]:
-        """From 0, in the order written; all for None. A range includes its end, and may wrap round."""
+        """Return the positions that `text` names, from 0 and in the order written; all of them for None.
+
+        A range includes its end, and may wrap round. Raises ValueError.
+        """
         if text is None:
             return list(range(self.length))
         found: list[int] = []
@@ -46,6 +51,8 @@ HOURS = Cycle(24, 0, (), "hours from 0 to 23, such as 7, 17-20 or 22-5")
 
 
 class Weight(NamedTuple):
+    """A factor on the likelihood of faults in some months, days and hours."""
+
     months: list[int]
     days: list[int]
     hours: list[int]
@@ -53,7 +60,7 @@ class Weight(NamedTuple):
 
 
 def parse_weight(text: str) -> Weight:
-    """`dec-feb,17-20=3`: months and days go by name, and numbers are hours."""
+    """Parse a weight such as `dec-feb,17-20=3`. Months and days go by name, and numbers are hours."""
     period, _, number = text.rpartition("=")
     try:
         factor = float(number)

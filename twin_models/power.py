@@ -18,12 +18,16 @@ from twin_models.weather import Sun, Wind
 
 @row
 class Source:
+    """A point of supply at a bus."""
+
     id: Id
     bus: Id
 
 
 @row
 class Branch:
+    """A line or transformer between two buses."""
+
     id: Id
     from_bus: Id = Field(alias="from")
     to_bus: Id = Field(alias="to")
@@ -35,6 +39,8 @@ class Branch:
 
 @row
 class Switch:
+    """A breaker, fuse or disconnector at one end of a branch."""
+
     id: Id
     branch: Id
     bus: Id
@@ -48,6 +54,8 @@ class Switch:
 
 @row
 class Load:
+    """A load point, with its customers and demand."""
+
     id: Id
     bus: Id
     customers: Count
@@ -59,7 +67,7 @@ class Load:
 
 @row
 class Bus:
-    """Where to draw it: east and north in any one unit, or longitude and latitude."""
+    """The position at which a bus is drawn: east and north in any one unit, or longitude and latitude."""
 
     id: Id
     x: Coordinate
@@ -67,6 +75,8 @@ class Bus:
 
 
 class PowerModel(Model):
+    """A distribution network, with optional generators, batteries and load profiles."""
+
     kind: Annotated[Literal["power"], ANY_CASE]
     switching_h: NonNegative = 1
     horizon_h: Positive = 24
@@ -96,7 +106,7 @@ class PowerModel(Model):
 
     @property
     def is_passive(self) -> bool:
-        """With no unit and no load profile."""
+        """Whether the network has no generator, battery or load profile."""
         return not (self.generators or self.batteries or self.load_factors)
 
     @classmethod

@@ -29,6 +29,8 @@ def _seconds(text: Any) -> float:
 
 @row
 class Line:
+    """One step of a scenario: an event, and its time from the start."""
+
     at: Annotated[float, BeforeValidator(_seconds)]
     component: Id
     state: Annotated[Literal["up", "down", "open", "closed"], ANY_CASE] | None = None
@@ -49,6 +51,8 @@ class _File(pydantic.BaseModel):
 
 
 class Moment(NamedTuple):
+    """The events of a scenario that happen at one time."""
+
     at_s: float
     events: list[Event]
     note: str
@@ -61,7 +65,7 @@ def bundled_scenarios() -> dict[str, Path]:
 
 
 def load_scenario(reference: str) -> list[Moment]:
-    """A YAML, JSON, CSV or xlsx file, or a bundled scenario. Lines with the same time are one moment."""
+    """Read a YAML, JSON, CSV or xlsx file, or a bundled scenario, as moments. Raises InputError."""
     path = Path(reference)
     if not path.is_file():
         if reference not in bundled_scenarios():

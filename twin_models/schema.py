@@ -15,7 +15,7 @@ from twin_models.validation import field_problems
 
 FORMAT = 1
 MAX_ID_LENGTH = 200
-# Far above any real metric, and small enough that no sum or product of them overflows.
+# Far above any real value, and small enough that no sum or product of such values overflows.
 LARGEST_NUMBER = 1e15
 
 STRICT = ConfigDict(
@@ -73,14 +73,16 @@ T = TypeVar("T")
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(Field,))
 def row(cls: type[T]) -> type[T]:
-    """Declares a table's row. With slots it takes a tenth of the memory of a pydantic model."""
+    """Declare a class as a table's row. With slots it takes a tenth of the memory of a pydantic model."""
     declared = pydantic.dataclasses.dataclass(cls, frozen=True, slots=True, kw_only=True, config=STRICT)
     return cast(type[T], declared)
 
 
 class Model(pydantic.BaseModel):
-    """A system of some kind. It is checked whenever it is built, and holds all that its engine needs:
-    the journal stores it as JSON, so it may name no other file."""
+    """The base of every kind's model: the checked, immutable description of a system.
+
+    It holds all that its engine needs. The journal stores it as JSON, so it may name no other file.
+    """
 
     model_config = ConfigDict(**STRICT, frozen=True)
 
@@ -90,11 +92,14 @@ class Model(pydantic.BaseModel):
 
     @classmethod
     def gather_files(cls, document: dict[str, Any], folder: Path) -> None:
-        """Replaces what a document says of files other than tables by their content."""
+        """Replace the document's references to files other than tables with the files' content."""
 
     @classmethod
     def cross_check(cls, document: Mapping[str, Any]) -> Iterable[Problem]:
-        """Problems between rows. It sees the raw document, so that these are told with all others."""
+        """Return the problems between rows.
+
+        It sees the raw document, so all problems are reported at once.
+        """
         return ()
 
     @classmethod
@@ -103,14 +108,15 @@ class Model(pydantic.BaseModel):
         return {}
 
     def ids_that_can_fail(self) -> Iterable[str]:
-        """For a coupled model, which checks its names before any engine is built."""
+        """Return the components that can be down, so a coupled model can check names without an engine."""
         raise NotImplementedError
 
     def ids_that_can_be_needed(self) -> Iterable[str]:
+        """Return the points that a dependency of a coupled model may need."""
         raise NotImplementedError
 
     def warnings(self) -> Iterable[Problem]:
-        """What is allowed but probably not meant."""
+        """Return what is allowed but probably not meant."""
         return ()
 
     @pydantic.model_validator(mode="wrap")

@@ -36,7 +36,10 @@ _UNIT_SECONDS = {
 
 
 def parse_instant(value: object, zone: tzinfo | None = None) -> int:
-    """ISO 8601, or epoch time in s, ms, µs or ns. A time with no zone needs `zone`."""
+    """Parse ISO 8601, or epoch time in s, ms, µs or ns, into nanoseconds. Raises InputError.
+
+    A time with no zone needs `zone`.
+    """
     text = str(value).strip()
     if (usual := _USUAL.fullmatch(text)) and (minute := _minute(usual[1], usual[4])) is not None:
         instant = minute + int(usual[2] + (usual[3] or "").ljust(9, "0"))
@@ -51,7 +54,7 @@ def parse_instant(value: object, zone: tzinfo | None = None) -> int:
 
 @functools.lru_cache(maxsize=256)
 def _minute(minute: str, offset: str) -> int | None:
-    """Most events fall in the same minute as the one before."""
+    """Return the instant of a minute. It is cached, because most events share the previous one's."""
     try:
         return _from_calendar(f"{minute}:00{offset}", None)
     except InputError:
@@ -90,7 +93,7 @@ def _from_calendar(text: str, zone: tzinfo | None) -> int:
 
 
 def _respelt(spelt: str, original: str) -> datetime:
-    """Spellings that can mean only one day: 2026/3/1 and 1.3.2026, but not 01/03/2026."""
+    """Parse the spellings that can mean only one day: 2026/3/1 and 1.3.2026, but not 01/03/2026."""
     spelt = _DAY_FIRST.sub(r"\3-\2-\1", spelt)
     spelt = _YEAR_FIRST.sub(lambda day: f"{day[1]}-{day[2]:0>2}-{day[3]:0>2}", spelt)
     try:
@@ -102,13 +105,14 @@ def _respelt(spelt: str, original: str) -> datetime:
 
 
 def format_instant(instant: int) -> str:
+    """Format an instant as ISO 8601 in UTC."""
     seconds, nanoseconds = divmod(instant, SECOND)
     fraction = f".{nanoseconds:09d}".removesuffix("000").removesuffix("000").removesuffix(".000")
     return f"{(_EPOCH + timedelta(seconds=seconds)).isoformat()[:19]}{fraction}Z"
 
 
 def parse_duration_s(text: str) -> float:
-    """'90', '15m', '2h', '30d', '1y' as seconds."""
+    """Parse a duration such as '90', '15m', '2h', '30d' or '1y' into seconds. Raises InputError."""
     match = re.fullmatch(r"(\d{1,12}(?:\.\d*)?|\.\d+)\s*([a-z]*)", text.strip().lower())
     if not match or match[2] not in _UNIT_SECONDS:
         raise InputError(f"{quoted(text)} is not a duration; give for example 90s, 15m, 2h, 30d or 1y")
@@ -116,6 +120,7 @@ def parse_duration_s(text: str) -> float:
 
 
 def parse_zone(name: str) -> tzinfo:
+    """Return the time zone with this name. Raises InputError."""
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):

@@ -32,6 +32,8 @@ Size = Annotated[float, Field(ge=1e-6, le=LARGEST)]
 
 @row
 class Node:
+    """A joint, with the directions in which it is held."""
+
     id: Id
     x_cm: Signed
     y_cm: Signed
@@ -41,6 +43,8 @@ class Node:
 
 @row
 class Member:
+    """A bar between two nodes. The members of a group share one area in a design."""
+
     id: Id
     from_node: Id = Field(alias="from")
     to_node: Id = Field(alias="to")
@@ -50,6 +54,8 @@ class Member:
 
 @row
 class Material:
+    """The material of all members, with the distribution of its yield stress."""
+
     e_mpa: Size
     density_kg_m3: Size
     yield_mpa: Size
@@ -60,6 +66,8 @@ class Material:
 
 @row
 class Load:
+    """A random load, with its mean and coefficient of variation."""
+
     id: Id
     mean_kn: Size
     cov: Annotated[float, Field(ge=0, le=2)]
@@ -68,6 +76,8 @@ class Load:
 
 @row
 class Force:
+    """The action of a load on one node, as factors along the axes."""
+
     id: Id
     load: Id
     node: Id
@@ -78,12 +88,16 @@ class Force:
 
 @row
 class Buckling:
+    """The factors that give the members' buckling strength."""
+
     gyration_factor: Size
     length_factor: Size = 1
 
 
 @row
 class Design:
+    """The areas that `reltwin optimize` may choose from, and the limits that a design must meet."""
+
     areas_cm2: list[Size] = Field(min_length=1, max_length=MAX_AREA_CHOICES)
     max_failure_probability: Annotated[float, Field(ge=1e-30, lt=1)] | None = None
     max_stress_mpa: Size | None = None
@@ -96,6 +110,8 @@ class Design:
 
 
 class TrussModel(Model):
+    """A pin-jointed truss under random loads, in a plane or in space."""
+
     kind: Annotated[Literal["truss"], ANY_CASE]
     material: Material
     buckling: Buckling | None = None
@@ -119,7 +135,7 @@ class TrussModel(Model):
     @classmethod
     def cross_check(cls, document: checks.Document) -> Iterator[Problem]:
         tables = {table: list(checks.rows(document, table)) for table in MAX_ROWS}
-        if too_long := [table for table, most in MAX_ROWS.items() if len(tables[table]) > most]:
+        if too_long := [table for table, limit in MAX_ROWS.items() if len(tables[table]) > limit]:
             for table in too_long:
                 yield Problem(f"there are more than the limit of {MAX_ROWS[table]:,} {table}", (table,))
             return

@@ -45,7 +45,7 @@ def field_problems(
     error: pydantic.ValidationError,
     secrets: Collection[str] = (),
 ) -> Iterator[Problem]:
-    """No value is quoted that stands under one of the keys `secrets`."""
+    """Yield pydantic's errors as problems. No value under one of the keys `secrets` is quoted."""
     shapes = _shapes(schema)
     for number, detail in enumerate(error.errors(include_url=False)):
         # Pydantic puts the branches of a union in the path, as in `dict[str,float]`.
@@ -69,13 +69,13 @@ def field_problems(
 
 @functools.cache
 def _shapes(schema: type[pydantic.BaseModel]) -> list[set[str]]:
-    """The fields of the document, then of each sort of row."""
+    """Return the fields of the document, then of each sort of row."""
     described = schema.model_json_schema()
     return [set(s.get("properties", ())) for s in (described, *described.get("$defs", {}).values())]
 
 
 def _likeliest_shape(shapes: Sequence[set[str]], mapping: Mapping[str, Any]) -> set[str]:
-    """The fields of the row that a mapping seems meant as; all fields if none of its keys is known."""
+    """Return the fields of the row that a mapping most resembles, or all fields if it resembles none."""
     best = max(shapes, key=lambda shape: len(shape & mapping.keys()), default=set())
     return best if best & mapping.keys() else set().union(*shapes)
 
@@ -109,7 +109,7 @@ def _mappings_along(document: Any, at: Location) -> Iterator[Any]:
 
 
 def place(document: Mapping[str, Any], at: Location) -> str:
-    """Where `at` leads, for people: 'line 12, branches, id "L7"'."""
+    """Describe a location for people, as in 'line 12, branches, id "L7"'."""
     if not at:
         return ""
     mappings = list(_mappings_along(document, at))[1:]
@@ -129,6 +129,7 @@ def place(document: Mapping[str, Any], at: Location) -> str:
 
 
 def placed(document: Mapping[str, Any], problem: Problem) -> str:
+    """Return a problem's cause with its place before it."""
     where = place(document, problem.at)
     return f"{where}: {problem.cause}" if where else problem.cause
 
@@ -136,7 +137,7 @@ def placed(document: Mapping[str, Any], problem: Problem) -> str:
 def checked(
     schema: type[Schema], document: dict[str, Any], source: str, secrets: Collection[str] = ()
 ) -> Schema:
-    """The document as an instance of `schema`, or InputError with every problem."""
+    """Return the document as an instance of `schema`. Raises InputError with every problem."""
     try:
         return schema.model_validate(document)
     except pydantic.ValidationError as error:
@@ -146,7 +147,7 @@ def checked(
 
 
 def report(source: str, document: Mapping[str, Any], problems: Sequence[Problem]) -> str:
-    """All problems of a document, in the order of the file."""
+    """Return a message with all problems of a document, in the order of the file."""
     order = {key: number for number, key in enumerate(document)}
 
     def position(problem: Problem) -> tuple[int, int]:

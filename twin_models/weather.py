@@ -21,6 +21,8 @@ Irradiance = Annotated[float, Field(gt=0, le=MAX_W_M2)]
 
 @row
 class Wind:
+    """The distribution of the wind speed, and the turbines' power curve."""
+
     mean_m_s: Annotated[Positive, Field(le=MAX_M_S)]
     std_m_s: Positive
     cut_in_m_s: Speed
@@ -30,7 +32,7 @@ class Wind:
 
 @row
 class Sun:
-    """Irradiance is that of a clear sky times a share that is Beta(alpha, beta)."""
+    """The sunshine on PV arrays: the irradiance of a clear sky times a share that is Beta(alpha, beta)."""
 
     alpha: BetaShape
     beta: BetaShape
@@ -41,6 +43,7 @@ class Sun:
 
 
 def wind_problems(document: checks.Document) -> Iterator[Problem]:
+    """Yield the problems of a document's `wind`."""
     wind = document.get("wind")
     if wind is None:
         yield from needs_weather(document, "wind", "wind")
@@ -55,6 +58,7 @@ def wind_problems(document: checks.Document) -> Iterator[Problem]:
 
 
 def needs_weather(document: checks.Document, unit_type: str, key: str) -> Iterator[Problem]:
+    """Yield a problem if there is a generator of this type, given that the model lacks `key`."""
     units = [at for at, unit in checks.rows(document, "generators") if checks.has_type(unit, unit_type)]
     if units:
         yield Problem(f"a {unit_type} generator needs `{key}` at the top of the model", units[0])

@@ -1,4 +1,4 @@
-"""What-if questions."""
+"""What-if requests."""
 
 from typing import Annotated, Any
 
@@ -32,6 +32,8 @@ Reading = Annotated[
 
 
 class WhatIfRequest(pydantic.BaseModel):
+    """Changes to try on a copy of a twin. With `for_h`, the answer includes their cost over that time."""
+
     model_config = ConfigDict(**STRICT, frozen=True)
 
     id: TopicLevel | None = None
@@ -44,7 +46,10 @@ class WhatIfRequest(pydantic.BaseModel):
     for_h: Annotated[Reading, Field(ge=0, le=HOURS_PER_YEAR)] | None = None
 
     def events(self, ts: int) -> list[Event]:
-        """Readings come first: after an outage has begun, they could no longer lower a demand."""
+        """Return the changes as events at `ts`. Raises InputError if a component is given two states.
+
+        Readings come first, because after an outage has begun they could no longer lower a demand.
+        """
         events = [
             Event(name, None, value, quantity, ts)
             for name, given in self.values.items()
@@ -64,8 +69,11 @@ class WhatIfRequest(pydantic.BaseModel):
 
 
 def parse_whatif(content: object) -> WhatIfRequest:
+    """Return the request in decoded JSON. Raises InputError."""
     if not isinstance(content, dict):
-        raise InputError('a question is an object such as {"id": "a1", "down": ["L4"]}')
+        raise InputError('a what-if request is an object such as {"id": "a1", "down": ["L4"]}')
     return checked(
-        WhatIfRequest, {key: value for key, value in content.items() if value is not None}, "the question"
+        WhatIfRequest,
+        {key: value for key, value in content.items() if value is not None},
+        "the what-if request",
     )

@@ -13,21 +13,21 @@ MAX_POINTS_NAMED = 20
 
 
 class Action(NamedTuple):
-    """What an operator did about an alert: `verb` is "ack" or "shelve"."""
+    """An operator's action on an alert. `verb` is "ack" or "shelve"."""
 
     verb: str
     rule: str
     alert_id: int
     ts: int
     after_position: int
-    """The last record that the twin had taken in. Later ones may stand before the action in the journal."""
+    """The last record that the twin had applied. Later records may precede the action in the journal."""
     until: int | None
     by: str | None
 
 
 @dataclass
 class Alert:
-    """Where a rule stands on a twin. It gets an `id` when it fires, and keeps it until it is closed."""
+    """The state of one rule on one twin. It gets an `id` when it fires, and keeps it until it is closed."""
 
     twin: str
     rule: str
@@ -37,7 +37,7 @@ class Alert:
     unit: str = ""
     id: int | None = None
     since: int | None = None
-    """From when the condition has held, in event time; also while `for_s` is still running."""
+    """The event time since which the condition has held. It is set while `for_s` is still running, too."""
     firing: bool = False
     ts: int = 0
     """When it last fired or was resolved, in event time."""
@@ -47,21 +47,23 @@ class Alert:
     cause: list[Event] = field(default_factory=list)
     pending_cause: list[Event] = field(default_factory=list)
     last_value: float = 0.0
-    """These two follow the condition since `since`; the ones above are what was last shown."""
+    """This and `pending_cause` track the condition since `since`; `value` and `cause` were last shown."""
     acknowledged: bool = False
     acknowledged_by: str | None = None
     acknowledged_at: int | None = None
     shelved_by: str | None = None
     shelved_until: int | None = None
-    """On the wall clock: it is the operator's time, not the field's."""
+    """Wall-clock time, because operators shelve by their own clock and not by event time."""
     told_firing: bool = False
 
     def describe(self, rule: Rule, unit: str) -> None:
+        """Copy the rule's metric, severity and condition into the alert."""
         self.metric, self.severity, self.unit = rule.metric, rule.severity, unit
         self.condition = f"{'above' if rule.below is None else 'below'} {format_number(rule.threshold)}"
 
     @property
     def status(self) -> str:
+        """The ISA-18.2 state, such as "unacknowledged" or "shelved"."""
         if self.shelved_until is not None:
             return "shelved"
         if self.firing:
@@ -69,6 +71,7 @@ class Alert:
         return "normal" if self.acknowledged or self.id is None else "returned-unacknowledged"
 
     def to_json(self) -> dict[str, Any]:
+        """Return the alert as the API and notifications show it."""
         return {
             "id": self.id,
             "twin": self.twin,

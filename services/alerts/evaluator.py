@@ -12,24 +12,27 @@ from twin_models.events import Event
 from twin_models.times import END, HOUR, SECOND
 
 MAX_CAUSES = 20
-# Reports this close to the start belong to the same fault, whichever came first.
+# Reports this close to the start of a condition belong to the same fault, in whichever order they came.
 SAME_FAULT = 2 * SECOND
 
 
 class Reading(NamedTuple):
+    """The value that a rule is evaluated on, and the points that breach it."""
+
     value: float
     points: list[str]
-    """Those on the wrong side, worst first."""
+    """The points that breach the rule, worst first."""
 
 
 class Calm(NamedTuple):
-    """The times and values within which readings move no alert, and need not be judged one by one."""
+    """The time span and value bands within which readings change no alert, so evaluation can skip them."""
 
     since: int
     until: int
     bands: list[tuple[str, float, float]]
 
     def holds(self, result: Result, events: list[Event]) -> bool:
+        """Return whether the result is within the span and the bands, and was caused by readings alone."""
         metrics = result.metrics
         for name, low, high in self.bands:
             if name in result.rates or not low <= metrics.get(name, math.nan) <= high:
@@ -41,19 +44,19 @@ class Calm(NamedTuple):
 
 
 class RuleEvaluator:
-    """Holds one twin's rules against its results, moves its alerts, and gathers their notifications.
+    """Evaluates one twin's rules on its results, updates its alerts, and collects their notifications.
 
     Time is passed in, and nothing here waits, stores or sends. The same results and actions therefore give
     the same alerts, live or in a replay.
     """
 
     def __init__(self, twin: str, alerts: Iterable[Alert], next_id: Callable[[], int]) -> None:
-        """`alerts` say where each rule stood before, and `next_id` gives a new alert's id."""
+        """Start from the earlier state in `alerts`. `next_id` gives the id of a new alert."""
         self.alerts = {alert.rule: alert for alert in alerts}
         self.notifications: list[dict[str, Any]] = []
-        """What the receivers have yet to be told, until they are `stored`."""
+        """The notifications that are not yet in the outbox. `stored` clears them."""
         self.changed: set[str] = set()
-        """The rules whose alerts have changed, until they are `stored`."""
+        """The rules whose alerts have unsaved changes. `stored` clears them."""
         self._twin, self._next_id = twin, next_id
         self._result = Result(-1, {}, {}, {})
         self._now = 0
@@ -63,7 +66,7 @@ class RuleEvaluator:
     def set_rules(
         self, rules: Sequence[Rule], metrics: Iterable[Metric], point_metrics: Iterable[Metric]
     ) -> None:
-        """Go by these rules from now on. Call `start` next. The metrics give the units."""
+        """Replace the rules. Call `start` next. The metrics supply the units."""
         self.rules = rules
         self._point_values: dict[str, dict[str, float]] = {rule.name: {} for rule in rules if rule.point}
         self._last_value: dict[str, float] = {}
@@ -76,7 +79,7 @@ class RuleEvaluator:
         self._point_rules = [rule for rule in rules if rule.point]
 
     def start(self, present: Result, points: Points, causes: list[Event], now: int) -> None:
-        """Judge the twin as it stands. An alert whose rule is gone gets its all-clear."""
+        """Evaluate the rules on the twin's present state, and resolve alerts whose rule was removed."""
         for name in self.alerts.keys() - {rule.name for rule in self.rules}:
             self._set_firing(self.alerts[name], False, now)
         self._now = max([present.stamp, *(alert.ts for alert in self.alerts.values() if alert.firing)])
@@ -85,14 +88,14 @@ class RuleEvaluator:
         self._judge(self._now if present.stamp >= 0 else now, causes)
 
     def see(self, results: Sequence[Result], causes: Mapping[int, list[Event]]) -> None:
-        """Judge results in order of time. Of those that correct the past, only the outcome counts."""
+        """Evaluate results in order of time. Of results that correct the past, only the last counts."""
         passed_over, calm = None, None
         for result in results:
             events, is_last = causes.get(result.stamp, []), result is results[-1]
             if not is_last and (calm := calm or self._calm()).holds(result, events):
                 passed_over = result
                 continue
-            if passed_over:  # what follows is set against its values
+            if passed_over:  # the next result is compared with its values
                 self._see(passed_over, [], is_last=False)
             self._see(result, events, is_last=is_last)
             passed_over = calm = None
@@ -115,7 +118,7 @@ class RuleEvaluator:
         return soonest
 
     def advance(self, instant: int) -> None:
-        """Let the delays of rules run to `instant`."""
+        """Advance the clock to `instant`, and fire the alerts whose deadline falls before it or on it."""
         while (deadline := self.next_deadline()) is not None and deadline <= instant:
             self._now = deadline
             self._judge(deadline, [])
@@ -125,7 +128,7 @@ class RuleEvaluator:
         self.changed, self.notifications = set(), []
 
     def put_back(self, alert: Alert, as_it_was: Alert) -> None:
-        """Take back an action that could not be stored."""
+        """Undo an action that could not be stored."""
         vars(alert).update(vars(as_it_was))
         self.notifications = []
 
@@ -143,7 +146,7 @@ class RuleEvaluator:
         self.changed.add(alert.rule)
 
     def _shelve(self, alert: Alert, until: int | None, by: str | None) -> None:
-        """With None it comes off the shelf, and if it is still firing, it is announced again."""
+        """Shelve the alert, or unshelve it if `until` is None. Unshelving a firing alert notifies again."""
         alert.shelved_until, alert.shelved_by = until, by if until else None
         if until is None:
             alert.acknowledged_by = alert.acknowledged_at = None
@@ -170,7 +173,7 @@ class RuleEvaluator:
                 return Calm(0, 0, [])
             limit = rule.limit(firing=alert.firing)
             is_above = (alert.since is None) == (rule.above is None)
-            # The limit itself is on the right side.
+            # A value exactly at the limit does not breach the rule.
             edge = (
                 limit if alert.since is None else math.nextafter(limit, math.inf if is_above else -math.inf)
             )
@@ -178,7 +181,7 @@ class RuleEvaluator:
         return Calm(self._result.stamp, self.next_deadline() or END, bands)
 
     def _note_points(self, points: Points) -> None:
-        """Keeps the values that could matter: those that would hold up a firing alert."""
+        """Track the point values that are bad enough to keep a firing alert from clearing."""
         for rule in self._point_rules:
             values = self._point_values[rule.name]
             for name in points if rule.point == EVERY else points.keys() & {rule.point or ""}:
@@ -199,7 +202,7 @@ class RuleEvaluator:
                 value, points = _worst(rule, values, last, alert.firing) or (None, ())
             else:
                 value = metrics.get(rule.metric)
-            if value is None:  # not known just now, which is no reason for an all-clear
+            if value is None:  # an unknown value must not resolve the alert
                 continue
             if rule.excess(value, firing=alert.firing) > 0:
                 self._breached(rule, alert, value, points, instant, events)

@@ -17,6 +17,8 @@ STEPS_BETWEEN_LIMITS = 8
 
 @row
 class Rule:
+    """An alert rule: a threshold on a metric of a twin or of its points."""
+
     name: TopicLevel
     metric: str
     twin: Id = EVERY
@@ -27,7 +29,7 @@ class Rule:
     for_s: NonNegative = 0
     severity: Annotated[Literal["info", "warning", "critical"], ANY_CASE] = "warning"
     unless: tuple[str, ...] = ()
-    """It does not start while one of these rules, which stand before it, is firing."""
+    """The rule does not fire while one of these rules is firing. They must be listed before it."""
 
     def __post_init__(self) -> None:
         if (self.above is None) == (self.below is None):
@@ -40,10 +42,11 @@ class Rule:
         return self.above if self.above is not None else self.below or 0.0
 
     def limit(self, *, firing: bool) -> float:
+        """Return the value to compare with: `clear` while firing, if it is set, or else the threshold."""
         return self.clear if firing and self.clear is not None else self.threshold
 
     def excess(self, value: float, *, firing: bool = False) -> float:
-        """How far the value is on the wrong side: of the threshold, or while firing, of `clear`."""
+        """Return how far the value is past `limit`. It is positive when the rule is breached."""
         limit = self.limit(firing=firing)
         return value - limit if self.above is not None else limit - value
 
@@ -52,7 +55,10 @@ class Rule:
 
 
 def default_rules(normal: Mapping[str, float], metrics: Sequence[Metric], loss: str | None) -> list[Rule]:
-    """Relative to the normal state. The lesser ones give way, so that one fault is one notification."""
+    """Return the rules of a twin that has none configured, with thresholds relative to its normal state.
+
+    Lesser rules are inhibited by greater ones, so that one fault gives one notification.
+    """
     rules = []
     if loss and loss in normal:
         rules.append(Rule(name="supply-lost", metric=loss, above=normal[loss] * 1.001, severity="critical"))
@@ -64,7 +70,7 @@ def default_rules(normal: Mapping[str, float], metrics: Sequence[Metric], loss: 
     for system in systems:
         if any(m.system == system for m in limited) or not (usual := normal.get(f"{system}reliability")):
             continue
-        # Twice the usual risk, but no less than a thousandth and no more than a tenth.
+        # Allow a fall that doubles the normal risk, but of at least a thousandth and at most a tenth.
         fall = min(max(1 - usual, 0.001), 0.1 * usual)
         rules.append(
             Rule(
@@ -79,20 +85,23 @@ def default_rules(normal: Mapping[str, float], metrics: Sequence[Metric], loss: 
     rules.append(
         Rule(name="component-down", metric="components_down", above=0, severity="info", unless=greater)
     )
-    for watched in (metric.name for metric in metrics if metric.alarming):
-        name = _rule_name(watched)
-        rules.append(Rule(name=name, metric=watched, above=normal.get(watched, 0), for_s=DEFAULT_DELAY_S))
+    for alarming in (metric.name for metric in metrics if metric.alarming):
+        name = _rule_name(alarming)
+        rules.append(Rule(name=name, metric=alarming, above=normal.get(alarming, 0), for_s=DEFAULT_DELAY_S))
     return rules
 
 
 def _rule_name(metric: str) -> str:
-    """It goes into a topic, and a system's name may hold anything."""
+    """Return a rule name that is safe in an MQTT topic, whatever a system's name contains."""
     return re.sub(r"[_+#]", "-", metric)
 
 
 def _at_limits(metric: Metric, usual: float) -> list[Rule]:
-    """At a metric's own limits; or, where the normal state is near or past one, a step beyond normal.
-    A state as far past the critical limit as that is past the other is never taken for normal."""
+    """Return a critical rule and a warning rule at the metric's own limits.
+
+    If the normal state is near or past a limit, the threshold moves a step beyond normal. That stops once a
+    state is as far past the critical limit as the two limits are apart.
+    """
     assert metric.limits
     (warning, critical), name = metric.limits, _rule_name(metric.name)
     step = (critical - warning) / STEPS_BETWEEN_LIMITS
@@ -119,6 +128,7 @@ class RuleTargets:
         self._metrics, self._point_metrics, self._points = metrics, point_metrics, points
 
     def misfit(self, rule: Rule) -> str | None:
+        """Return why the rule cannot apply to this twin, or None if it can."""
         metrics = self._point_metrics if rule.point else self._metrics
         if rule.point not in (None, EVERY) and rule.point not in self._points:
             return f"no point {quoted(rule.point)}{suggestion(rule.point, self._points)}"
@@ -132,7 +142,10 @@ class RuleTargets:
 
 
 def rules_by_twin(rules: Sequence[Rule], twins: Mapping[str, RuleTargets]) -> dict[str, list[Rule]]:
-    """Return each twin's rules. One for every twin goes to those that have its metric. Raises InputError."""
+    """Return each twin's rules. Raises InputError.
+
+    A rule for every twin applies only to the twins that have its metric.
+    """
     assigned: dict[str, list[Rule]] = {name: [] for name in twins}
     problems = [
         f"rule {quoted(rule.name)}: {problem}"

@@ -21,6 +21,7 @@ _CAUSE_FIELDS = ("cause", "pending_cause")
 
 
 def rules_form(rules: Sequence[Rule]) -> Json:
+    """Return the stored form of a rule set."""
     return forms.versioned(rules=[{name: getattr(rule, name) for name in _RULE_FIELDS} for rule in rules])
 
 
@@ -30,6 +31,7 @@ def read_rules(connection: Connection, position: int) -> list[Rule]:
 
 
 def alert_form(alert: Alert) -> Json:
+    """Return the stored form of an alert."""
     form = forms.versioned(**{name: getattr(alert, name) for name in _ALERT_FIELDS})
     for name in _CAUSE_FIELDS:
         form[name] = [dict(zip(EVENT_FIELDS, event, strict=True)) for event in getattr(alert, name)]
@@ -37,6 +39,7 @@ def alert_form(alert: Alert) -> Json:
 
 
 def alert_from_form(form: Json) -> Alert:
+    """Return the alert that a stored form describes."""
     fields = {name: forms.checked(form, "alert")[name] for name in _ALERT_FIELDS}
     for name in _CAUSE_FIELDS:
         fields[name] = [Event(*(event[field] for field in EVENT_FIELDS)) for event in form[name]]
@@ -62,6 +65,7 @@ def save_checkpoint(connection: Connection, twin: str, evaluator: RuleEvaluator)
 
 
 def append_action(connection: Connection, twin: str, action: Action) -> None:
+    """Append an operator's action to the journal."""
     form = forms.versioned(
         action=action.verb,
         alert=action.alert_id,

@@ -1,4 +1,4 @@
-"""Who may read, and who may act."""
+"""Access control: tokens, roles and console sessions."""
 
 import hashlib
 import hmac
@@ -32,32 +32,42 @@ OwnToken = Annotated[HeaderSecret, AfterValidator(_check_length)]
 
 @row
 class Token:
+    """An access token, with its holder's name and role."""
+
     name: Id
     role: Annotated[Literal["read", "operator"], ANY_CASE] = "read"
     token: OwnToken
 
 
 class Caller(NamedTuple):
+    """The name and role behind a request."""
+
     name: str | None
-    """None where there are no tokens."""
+    """None if no tokens are configured."""
     role: str
 
 
 class Gate:
-    """A session is signed with its token, so it outlasts a restart and ends when the token is changed."""
+    """Identifies callers by token or by session cookie.
+
+    A session is signed with its token, so it survives a restart and ends when the token is changed.
+    """
 
     def __init__(self, tokens: Sequence[Token]) -> None:
         self.is_open = not tokens
         self._callers = {t.token.get_secret_value().encode(): Caller(t.name, t.role) for t in tokens}
 
     def by_token(self, given: str) -> Caller | None:
+        """Return the token's holder, or None if the token is unknown."""
         offered = given.strip().encode(errors="replace")
         return next((c for token, c in self._callers.items() if hmac.compare_digest(token, offered)), None)
 
     def new_session(self, token: str, now_s: float) -> str:
+        """Return a signed session for the token, valid for SESSION_S."""
         return _session(token.strip().encode(), str(int(now_s) + SESSION_S))
 
     def by_session(self, session: str, now_s: float) -> Caller | None:
+        """Return the session's holder, or None if the session is invalid or has expired."""
         end = session.partition(".")[0]
         if not (session.isascii() and end.isdigit() and len(end) < 20 and int(end) > now_s):
             return None

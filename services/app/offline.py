@@ -26,7 +26,7 @@ def set_up_from(settings: Settings, model: Model, engine: Engine) -> SetUp:
     """Return the set-up that a service with these settings would give the twin. Raises InputError."""
     own_limits: dict[str, int] = {}
     if settings.tag_map:
-        # A tag may name a component alone, so it takes all the service's twins to tell whose it is.
+        # A tag may name a component without its twin, so all twins are needed to find the owner.
         others = (other for other in map(load_model, settings.twins) if other.name != model.name)
         components = {other.name: build_engine(other).components for other in others}
         own_limits = TagMap(settings.tag_map, components | {model.name: engine.components}).stale_after[
@@ -43,7 +43,7 @@ class OfflineTwin:
     def __init__(
         self, model: Model, normal_engine: Engine, set_up: SetUp, *, start: int = 0, with_alerts: bool = True
     ) -> None:
-        """`start` stands for the instant at which a service began to serve the twin."""
+        """Create the twin. `start` stands for the instant at which a service began to serve it."""
         self.model, self.metrics = model, live_metrics(normal_engine)
         self.rules = set_up.rules_for(normal_engine) if with_alerts else ()
         self._connection = connection = scratch_connection()
@@ -58,7 +58,7 @@ class OfflineTwin:
         self._projector.catch_up(connection)
 
     def add(self, message: Sequence[Event]) -> int:
-        """Take in the checked events of one message, and return how many were no repeats."""
+        """Apply the checked events of one message, and return how many were not duplicates."""
         records = journal.append_messages(self._connection, self.model.name, [message])
         self._projector.take(self._connection, records)
         self._projector.take_updates()

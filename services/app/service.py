@@ -72,7 +72,7 @@ class Service:
         self.opens_on: str | None = None
         """The twin that the console shows first, in place of the overview."""
         self.crashed = threading.Event()
-        """Set when a part has died. A process that looks alive but takes nothing in would mislead."""
+        """Set when a thread has died. The process then exits rather than look alive with no intake."""
         self.twins = {model.name: new_twin(model, settings.slow_event_ms / 1000) for model in models}
         self.scheduler = Scheduler(self.twins.values(), [self._updated, *listeners])
         self.risks = Rankings(self.twins.values(), self.scheduler)
@@ -109,31 +109,31 @@ class Service:
         self._instance = settings.instance or database.identity
         presence = Presence(service_topic(self._instance), "online", "offline")
         filters = [*topic_filters(self.twins, self._decoder.tags.by_topic), twin_topic(CLAIMS, "+")]
-        self._link = link = BrokerConnection(
+        self._connection = connection = BrokerConnection(
             self.broker, client_id, filters, lambda: presence, self._subscribed
         )
-        self._links = [link]
-        self.claims = Claims(link, database.identity, self._instance, self.twins)
-        self._alert_topics = AlertTopics(link)
-        self._metrics_topics = MetricsTopics(link, self.claims, self._instance)
+        self._connections = [connection]
+        self.claims = Claims(connection, database.identity, self._instance, self.twins)
+        self._alert_topics = AlertTopics(connection)
+        self._metrics_topics = MetricsTopics(connection, self.claims, self._instance)
         scheduler = self.scheduler
         self._notifiers = [
             Notifier(receiver, database, self.twins, scheduler.wait_until_shown)
             for receiver in (self._alert_topics, *_receivers(settings))
         ]
         stack.enter_context(opened(self.twins, database, self._set_ups(), settings.worker_timeout_s))
-        self._recorder = recorder = Recorder(database, self.twins, self.counters, link.publish)
-        whatif_queue = WhatIfQueue(link, self.whatif_rate, scheduler)
-        with database.read() as connection:
-            redeliveries, nodes = RedeliveryFilter(connection), stored_nodes(connection)
+        self._recorder = recorder = Recorder(database, self.twins, self.counters, connection.publish)
+        whatif_queue = WhatIfQueue(connection, self.whatif_rate, scheduler)
+        with database.read() as stored:
+            redeliveries, nodes = RedeliveryFilter(stored), stored_nodes(stored)
         parts = self._decoder, recorder, redeliveries, whatif_queue, self.claims
-        readers = [partial(link.run, Ingest(link, self.twins, *parts, scheduler.take_up).take)]
+        readers = [partial(connection.run, Ingest(connection, self.twins, *parts, scheduler.take_up).take)]
         if self._sparkplug_host:
             host = Host(self._decoder, nodes, settings.sparkplug_reorder_s)
             session = Session(
                 self.broker, f"{client_id}-sp", self._sparkplug_host, host, recorder, scheduler.take_up
             )
-            self._links.append(session.link)
+            self._connections.append(session.link)
             readers.append(partial(session.link.run, session.take))
         for twin in self.twins.values():
             twin.follow_feed(partial(self._status_of, twin))
@@ -161,7 +161,7 @@ class Service:
         }
 
     def _keepers(self, stack: contextlib.ExitStack) -> list[Callable[[threading.Event], None]]:
-        """Return the loops that write to InfluxDB, and that delete old history once it has."""
+        """Return the loops of the InfluxDB sink and of retention, which waits for that sink."""
         settings, twins = self.settings, self.twins
         limits = round(settings.retention_days * 24 * HOUR), settings.retention_gb * 1e9
         if not settings.influx:
@@ -173,19 +173,19 @@ class Service:
         return [sink.run, Housekeeper(self.database, twins.values(), *limits, sink.written).run]
 
     def _sign_off(self) -> None:
-        """The retained metrics outlast us, so they must say that they are no longer kept up."""
+        """Mark the retained metrics as no longer updated, because they stay at the broker after we stop."""
         self._has_stopped = True
         for twin in self.twins.values():
-            if not self.claims.also_serving(twin.name):  # else the other's metrics stand
+            if not self.claims.also_serving(twin.name):  # otherwise the other instance's metrics stay
                 self._metrics_topics.publish(twin)
         self.claims.give_up()
 
     def _feed_status(self) -> str:
         status = "cut-off" if self._has_stopped or self._recorder.error else "ok"
-        for link in self._links:
-            if link.error:
+        for connection in self._connections:
+            if connection.error:
                 return "cut-off"
-            if status == "ok" and is_long_ago(link.backlog_since):
+            if status == "ok" and is_long_ago(connection.backlog_since):
                 status = "behind"
         return status
 
@@ -194,7 +194,7 @@ class Service:
         return "behind" if status == "ok" and self.scheduler.is_behind(twin) else status
 
     def alerts(self) -> list[dict[str, Any]]:
-        """Return the alerts that are not closed, the most pressing first."""
+        """Return the open alerts, the most urgent first."""
         found = [alert for twin in self.twins.values() for alert in twin.view.alerts]
         found.sort(key=lambda alert: -alert["id"])
         return sorted(
@@ -202,9 +202,9 @@ class Service:
         )
 
     def health(self) -> dict[str, Any]:
-        """Return what `/readyz` says. Sinks have no part in `ready`: the metrics are right without them."""
+        """Return the body of `/readyz`. Sinks do not affect `ready`: the metrics are right without them."""
         problems = []
-        if broker := next((link.error for link in self._links if link.error), None):
+        if broker := next((connection.error for connection in self._connections if connection.error), None):
             problems.append(f"broker {self.broker}: {broker}")
         if journal := self._recorder.error:
             problems.append(f"the journal cannot be written ({journal}), so no telemetry is taken in")
@@ -245,10 +245,10 @@ class Service:
     def _keep_time(self, stopping: threading.Event) -> None:
         next_beat, began = 0.0, time.monotonic()
         while not stopping.wait(CLOCK_EVERY_S):
-            if self._link.error == STARTING and time.monotonic() < began + FIRST_CONNECTION_S:
+            if self._connection.error == STARTING and time.monotonic() < began + FIRST_CONNECTION_S:
                 continue
             with contextlib.suppress(sqlite3.Error):  # a tick that cannot be stored stays due
-                self.scheduler.pass_time(has_backlog=self._link.backlog_since is not None)
+                self.scheduler.pass_time(has_backlog=self._connection.backlog_since is not None)
             self.claims.say_when_due()
             self._metrics_topics.publish_changes_of_status(self._feed_status(), self.scheduler.is_behind)
             if time.monotonic() < next_beat or self._feed_status() == "cut-off":

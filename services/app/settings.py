@@ -25,7 +25,7 @@ from twin_models.wire.mqtt import BrokerAddress
 from twin_models.wire.tag_maps import Seconds, TagFile
 
 DEFAULT_LATENESS_S = 3600
-# No error quotes a value of these.
+# Error messages never quote the values of these settings.
 SECRETS = frozenset(
     ("broker", "broker_password", "broker_key_password", "influx", "influx_token", "grafana_token")
 ) | {"notify", "tokens", "read_token", "operator_token"}
@@ -39,6 +39,8 @@ def _as_tag_files(given: Any) -> Any:
 
 @row
 class Destination:
+    """One receiver of notifications: a webhook or an Alertmanager."""
+
     webhook: SecretStr | None = None
     alertmanager: SecretStr | None = None
 
@@ -51,6 +53,8 @@ class Destination:
 
 
 class Settings(pydantic.BaseModel):
+    """The service's settings, from the configuration file, RELTWIN_* variables and flags."""
+
     model_config = ConfigDict(**STRICT, frozen=True)
 
     twins: list[str] = []
@@ -69,7 +73,7 @@ class Settings(pydantic.BaseModel):
     influx_token: HeaderSecret | None = None
     data: Path = Path("reltwin-data")
     retention_days: Annotated[float, Field(gt=0, le=80_000)] = 2200
-    """Six years: a report's major event days are judged by the five before it."""
+    """Six years, because a report derives major event days from the five years before its period."""
     retention_gb: Annotated[float, Field(gt=0, le=1e9)] = 20
     http: str | None = None
     http_cert: Path | None = None
@@ -96,6 +100,7 @@ class Settings(pydantic.BaseModel):
 
     @property
     def broker_address(self) -> BrokerAddress | None:
+        """The configured broker, or None to use the embedded one."""
         files = (self.broker_ca, self.broker_cert, self.broker_key)
         if not self.broker:
             if any(files) or self.broker_password:
@@ -125,7 +130,7 @@ class Settings(pydantic.BaseModel):
         return match[1] or "127.0.0.1", int(match[2])
 
     def check(self) -> None:
-        """Bad settings stop start-up before any connection is made."""
+        """Raise InputError for bad settings, so that start-up stops before any connection is made."""
         _ = self.zone, self.broker_address, self.http_address
         if self.influx and (not is_http_url(self.influx) or any(urlsplit(self.influx)[3:])):
             raise InputError("influx: give an address such as http://127.0.0.1:8086, with no ? or #")
@@ -140,6 +145,7 @@ def _revealed(secret: SecretStr | None) -> str:
 
 
 def load_settings(config: Path | None, flags: Mapping[str, Any]) -> Settings:
+    """Return the checked settings from the file, the environment and the flags. Raises InputError."""
     given: dict[str, Any] = {}
     if config:
         given = read_document(config)
@@ -166,7 +172,7 @@ def load_settings(config: Path | None, flags: Mapping[str, Any]) -> Settings:
 
 
 def broker_to_use(config: Path | None, flag: str | None) -> BrokerAddress:
-    """For the commands that talk to a running service."""
+    """Return the broker for a command that talks to a running service."""
     return load_settings(config, {"broker": flag}).broker_address or BrokerAddress()
 
 

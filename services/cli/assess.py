@@ -1,4 +1,4 @@
-"""reltwin assess"""
+"""The command `reltwin assess`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,7 +18,10 @@ def run(
     options: Mapping[str, Any],
     as_json: bool,
 ) -> None:
-    """`changes` gives the components for each state; `options` the flags that only some kinds take."""
+    """Assess a model and print the result.
+
+    `changes` lists the components to put in each state. `options` holds the flags that only some kinds take.
+    """
     model = load_model(reference)
     engine = build_engine(
         model, method, **{name: value for name, value in options.items() if value is not None}

@@ -1,4 +1,4 @@
-"""reltwin backup"""
+"""The command `reltwin backup`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""reltwin dashboards"""
+"""The command `reltwin dashboards`."""
 
 import json
 from pathlib import Path

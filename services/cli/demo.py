@@ -1,4 +1,4 @@
-"""reltwin demo"""
+"""The command `reltwin demo`."""
 
 import asyncio
 import contextlib
@@ -41,7 +41,8 @@ def run(duration: str | None, seed: int, http: str | None, influx: str | None) -
     duration_s = parse_duration_s(duration) if duration else math.inf
     print("Starting the demo ...", flush=True)
     with until_interrupted(), tempfile.TemporaryDirectory(prefix="reltwin-demo-") as data:
-        # No other RELTWIN_* variable applies: made-up telemetry must never reach a real broker or journal.
+        # Other RELTWIN_* variables are ignored: simulated telemetry must never reach a real broker or
+        # journal.
         tokens = load_settings(None, {}).all_tokens if http else []
         settings = Settings(data=Path(data), http=http, influx=influx, tokens=tokens)
         settings.check()
@@ -82,7 +83,7 @@ def _publisher(model: Model, service: Service, seed: int) -> Publisher:
 
 
 def _can_run(model: Model) -> bool:
-    """A kind may need a library that this machine has no wheel for."""
+    """Return whether the model's engine can be built. A kind may need a library that is missing here."""
     try:
         build_engine(model)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""reltwin import"""
+"""The command `reltwin import`."""
 
 import logging
 import math

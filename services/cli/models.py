@@ -1,4 +1,4 @@
-"""reltwin models"""
+"""The command `reltwin models`."""
 
 from services.cli.output import print_json, print_table
 from twin_models.files.documents import read_document

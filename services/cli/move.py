@@ -1,4 +1,4 @@
-"""reltwin move"""
+"""The command `reltwin move`."""
 
 import json
 import time
@@ -19,7 +19,10 @@ from twin_models.wire.mqtt import BrokerAddress, twin_topic
 
 
 def run(twin: str, destination: Path, data: Path | None, config: Path | None, broker: str | None) -> None:
-    """The broker starts to queue for the new folder before the copy is made, so nothing falls between."""
+    """Copy one twin to a data folder of its own.
+
+    The broker starts to queue messages for the new folder before the copy is made, so no event is missed.
+    """
     settings = load_settings(config, {"data": data, "broker": broker})
     if not (address := settings.broker_address):
         raise InputError("name the broker that both instances share, with --broker or in --config")
@@ -54,7 +57,10 @@ def _mapped_topics(settings: Settings, twin: str) -> list[str]:
 
 
 def _check_caught_up(address: BrokerAddress, twin: str) -> None:
-    """If it does not say `behind` by then, it has stored all that came before the new session began."""
+    """Raise ServiceError unless the old instance has stored all that came before the new session.
+
+    After the wait, an instance that still has older messages queued reports the status `behind`.
+    """
     time.sleep(1.5 * BEHIND_AFTER_S)
     with visiting(address, [twin_topic(twin, "metrics")]) as visit:
         payload = visit.next_payload(BEHIND_AFTER_S)

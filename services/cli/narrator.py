@@ -1,4 +1,4 @@
-"""Tells on the terminal what happens to the twins of the demo."""
+"""The demo's running commentary on the terminal."""
 
 import math
 import threading
@@ -19,8 +19,11 @@ from twin_models.times import SECOND
 
 
 class Narrator:
-    """Each change of state with its effect; and of one twin, the whole story. Meter readings and the
-    filled-in past are not told."""
+    """Prints each change of state with its effect.
+
+    For the `leading` twin it also prints the script's notes, cascades, alerts and advice. It skips meter
+    readings and the back-filled history.
+    """
 
     def __init__(self, name_width: int, leading: str, script: Sequence[Moment]) -> None:
         self.since = math.inf
@@ -33,6 +36,7 @@ class Narrator:
         self._order: list[str] = []
 
     def tell(self, twin: Twin, changes: list[Change]) -> None:
+        """Print a twin's changes. This is a listener of the scheduler."""
         is_leading = twin.name == self._leading
         for change in (change for change in changes if change.events[0].ts >= self.since):
             note = self._notes.get(_gist(change.events[0])) if is_leading else None
@@ -46,6 +50,7 @@ class Narrator:
             self._tell_alerts(twin.view.alerts)
 
     def advise(self, risks: Report) -> None:
+        """Print the best order of repairs if it has changed."""
         plan: RepairOrder | None = risks.get("repair_order")
         if not plan or not risks["current"] or plan["best"]["order"] == self._order:
             return

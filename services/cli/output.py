@@ -1,4 +1,4 @@
-"""Metrics for people and for programs."""
+"""Terminal output: tables for people and JSON for programs."""
 
 import json
 import shutil
@@ -22,7 +22,10 @@ def print_json(content: object) -> None:
 
 
 def print_table(rows: Iterable[Sequence[str]], align: str) -> None:
-    """`align` has < or > for each column. No cell is ever cut: half a number is a wrong number."""
+    """Print rows in aligned columns. `align` has < or > for each column.
+
+    No cell is truncated, because half a number is a wrong number.
+    """
     table = list(rows)
     widths = [max(cell_len(row[column]) for row in table) for column in range(len(align))]
     for row in table:
@@ -34,6 +37,7 @@ def print_table(rows: Iterable[Sequence[str]], align: str) -> None:
 
 
 def print_assessment(report: Mapping[str, Any], declared: Sequence[Metric]) -> None:
+    """Print a report's metrics, cascades, details and notes."""
     print(f"{report['twin']} ({report['kind']}, {report['method']} method)")
     for supplied_only in (False, True):
         shown = [m for m in declared if m.supplied_only == supplied_only and m.name in report["metrics"]]
@@ -60,7 +64,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 
 def print_details(details: Mapping[str, Any], indent: str = "") -> None:
-    """What a kind or method adds, as an outline."""
+    """Print the details that a kind or method adds, as an outline."""
     for name, content in details.items():
         if isinstance(content, Mapping):
             print(f"{indent}{name}:")
@@ -90,7 +94,7 @@ def _metric_row(metric: Metric, report: Mapping[str, Any]) -> list[str]:
 
 
 def print_points(points: Points, declared: Sequence[Metric], noun: str) -> None:
-    """Points with quite different metrics, as those of several systems, get a table each."""
+    """Print the points' metrics. Points with different metrics, as in a coupled twin, get a table each."""
     alike: dict[frozenset[str], Points] = {}
     for name, metrics in points.items():
         alike.setdefault(frozenset(metrics) if len(declared) > MAX_COLUMNS else frozenset(), {})[name] = (
@@ -101,7 +105,7 @@ def print_points(points: Points, declared: Sequence[Metric], noun: str) -> None:
 
 
 def _print_point_table(points: Points, declared: Sequence[Metric], noun: str) -> None:
-    """All in the model's order; of many, the worst."""
+    """Print all points in the model's order, or only the worst if there are many."""
     names = list(points)
     given = {name for metrics in points.values() for name in metrics}
     declared = [metric for metric in declared if metric.name in given]

@@ -1,4 +1,4 @@
-"""reltwin replay"""
+"""The command `reltwin replay`."""
 
 import contextlib
 import logging

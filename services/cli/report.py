@@ -1,4 +1,4 @@
-"""reltwin report"""
+"""The command `reltwin report`."""
 
 import json
 import logging
@@ -36,6 +36,7 @@ def request_of(
     tmed_min: float | None,
     prior_weight: float,
 ) -> Request:
+    """Return the report request that the flags describe. Raises InputError."""
     zone = settings.zone or UTC
     for flag, value in (("--tmed-min", tmed_min), ("--prior-weight", prior_weight)):
         if value is not None and not 0 < value < math.inf:

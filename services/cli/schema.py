@@ -1,4 +1,4 @@
-"""reltwin schema"""
+"""The command `reltwin schema`."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""reltwin serve"""
+"""The command `reltwin serve`."""
 
 import contextlib
 import logging
@@ -39,6 +39,7 @@ def run(config: Path | None, **flags: Any) -> None:
 
 
 def load_models(references: Sequence[str]) -> list[Model]:
+    """Load all models. Raises one InputError with the problems of all of them."""
     models, problems = [], []
     for reference in references:
         try:
@@ -52,7 +53,7 @@ def load_models(references: Sequence[str]) -> list[Model]:
 
 @contextlib.contextmanager
 def running(service: Service, *, any_port: bool) -> Iterator[str]:
-    """The service with its web side; gives the console's address."""
+    """Run the service and its web server within the block, and yield the console's address."""
     with (
         listen(service.settings.http_address, any_port=any_port) as listening,
         service.running(),

@@ -1,4 +1,4 @@
-"""reltwin simulate"""
+"""The command `reltwin simulate`."""
 
 import asyncio
 import functools
@@ -49,6 +49,7 @@ def pace_of(
     storm: float = 1,
     storm_for: str = "6h",
 ) -> Pace:
+    """Return the pace that the flags describe. Raises InputError."""
     if not 1 <= storm <= MAX_STORM:
         raise InputError(f"--storm is {storm:g}; give 1 to {MAX_STORM}")
     if not (speed > 0 and rate_factor >= 0 and max(speed, speed * rate_factor) <= MAX_SPEED):
@@ -64,6 +65,8 @@ def pace_of(
 
 @dataclass(frozen=True)
 class Simulation:
+    """A checked simulation, ready to be sent to a file or a broker."""
+
     model: Model
     field_from: Callable[[int], Field]
     history_s: float
@@ -74,6 +77,7 @@ class Simulation:
 def prepare(
     reference: str, scenario: str | None, pace: Pace, seed: int, history: str | None, duration: str | None
 ) -> Simulation:
+    """Load the model and any scenario, and return the simulation. Raises InputError."""
     history_s = parse_duration_s(history) if history else 0
     duration_s = parse_duration_s(duration) if duration else None
     model = load_model(reference)
@@ -90,7 +94,7 @@ def prepare(
 
 
 def _fitted(script: list[Moment], model: Model, source: str) -> list[Moment]:
-    """All of it is checked before any of it is sent."""
+    """Check the whole script against the model before any of it is sent, and return it."""
     components, problems = build_engine(model).components, []
     for moment in script:
         for index, (event, place) in enumerate(zip(moment.events, moment.places, strict=True)):
@@ -104,7 +108,7 @@ def _fitted(script: list[Moment], model: Model, source: str) -> list[Moment]:
 
 
 def to_file(simulation: Simulation, path: Path, until: str | None, as_json: bool) -> None:
-    """A file lies wholly in the past: it covers the history and the duration together."""
+    """Write the events to a file. It covers the history and the duration together, all in the past."""
     span_s = simulation.history_s + (simulation.duration_s or 0) or DEFAULT_FILE_SPAN_S
     end = parse_instant(until) if until else time.time_ns() // HOUR * HOUR
     if end > time.time_ns():
@@ -119,6 +123,7 @@ def to_file(simulation: Simulation, path: Path, until: str | None, as_json: bool
 
 
 def to_broker(simulation: Simulation, broker: BrokerAddress, as_json: bool, *, sparkplug: bool) -> None:
+    """Send the events to a broker in real time."""
     name = simulation.model.name
     _start(time.time_ns(), simulation.history_s)
     publisher = (EdgeNode if sparkplug else Publisher)(
@@ -137,7 +142,10 @@ def to_broker(simulation: Simulation, broker: BrokerAddress, as_json: bool, *, s
 
 
 def as_questions(simulation: Simulation, broker: BrokerAddress, as_json: bool) -> None:
-    """Each moment is asked with all that came before it, and for as long as it lasts."""
+    """Send each moment of the script as a what-if request, and print the answers.
+
+    A request includes all earlier moments, and lasts until the next one.
+    """
     states: dict[str, str] = {}
     values: dict[str, dict[str | None, float]] = {}
     for moment, following in itertools.zip_longest(simulation.script, simulation.script[1:]):
@@ -146,13 +154,13 @@ def as_questions(simulation: Simulation, broker: BrokerAddress, as_json: bool) -
                 states[event.component] = event.state
             else:
                 values.setdefault(event.component, {})[event.quantity] = event.value or 0.0
-        question: dict[str, Any] = {
+        request: dict[str, Any] = {
             "values": values,
             "for_h": following and (following.at_s - moment.at_s) / 3600,
         }
         for name, state in states.items():
-            question.setdefault("close" if state == "closed" else state, []).append(name)
-        answer = ask(broker, simulation.model.name, parse_whatif(question))
+            request.setdefault("close" if state == "closed" else state, []).append(name)
+        answer = ask(broker, simulation.model.name, parse_whatif(request))
         if as_json:
             print_json({"at_s": moment.at_s, "note": moment.note, **answer})
         else:

@@ -1,4 +1,4 @@
-"""reltwin study, reltwin optimize"""
+"""The commands `reltwin study` and `reltwin optimize`."""
 
 import inspect
 import io
@@ -44,6 +44,7 @@ def optimize(
 
 
 def offered(kind: str, name: str) -> Any:
+    """Return the attribute `name` of a kind's module in `services.studies`, or None."""
     try:
         return getattr(kind_module("services.studies", kind), name, None)
     except ModuleNotFoundError as error:
@@ -83,7 +84,7 @@ def _picture(outcome: Outcome, file_type: str) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 
-    # An id with dollar signs stays text.
+    # Keep matplotlib from reading an id with dollar signs as mathematics.
     with matplotlib.rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(10, 6), dpi=130, layout="constrained")
         outcome.draw(figure)

@@ -1,4 +1,4 @@
-"""reltwin whatif"""
+"""The command `reltwin whatif`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from twin_models.whatif import parse_whatif
 from twin_models.wire.mqtt import BrokerAddress
 
 MAX_NAMED = 12
-MAX_FIGURES = 25
+MAX_METRICS = 25
 
 
 def run(
@@ -44,16 +44,17 @@ def _readings(values: Sequence[str]) -> dict[str, Any]:
 
 
 def print_answer(answer: Mapping[str, Any]) -> None:
+    """Print the answer to a what-if request."""
     before, after = answer["before"], answer["after"]
     print(f"What if, on a copy of {answer['twin']} after {counted(answer['seq'], 'event')}:\n")
     rows = [
         [name, format_number(before["metrics"].get(name)), format_number(after["metrics"].get(name)), unit]
         for name, unit in (before["units"] | after["units"]).items()
     ]
-    changed = [row for row in rows if row[1] != row[2]] if len(rows) > MAX_FIGURES else rows
+    changed = [row for row in rows if row[1] != row[2]] if len(rows) > MAX_METRICS else rows
     print_table([["", "now", "then", ""], *changed], "<>><")
     if len(changed) < len(rows):
-        print(f"The other {len(rows) - len(changed)} figures stay as they are.")
+        print(f"The other {len(rows) - len(changed)} metrics stay as they are.")
     print(f"\nPoints that change: {_some(list(answer['points']))}")
     fired = [f"{alert['rule']} ({alert['severity']})" for alert in answer["alerts"]]
     print(f"Alerts that would fire: {_some(fired)}")
@@ -75,7 +76,7 @@ def print_answer(answer: Mapping[str, Any]) -> None:
 
 
 def _amounts(metrics: Mapping[str, float], units: Mapping[str, str]) -> str:
-    """Each with the name of its system, if it has one."""
+    """Format the amounts, each with the name of its system if it has one."""
     return ", ".join(
         f"{n.rpartition('.')[0]} {format_number(metrics.get(n))} {u}".strip() for n, u in units.items()
     )

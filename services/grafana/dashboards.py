@@ -1,4 +1,4 @@
-"""Which panels each dashboard has, and where."""
+"""The panels and layout of each dashboard."""
 
 import itertools
 import json
@@ -28,6 +28,7 @@ Row = tuple[int, list[Any]]
 
 
 def all_dashboards() -> dict[str, dict[str, Any]]:
+    """Return the fleet's dashboard and each kind's, as Grafana's JSON, by name."""
     return {"fleet": _fleet()} | {kind: _of_kind(kind) for kind in KINDS}
 
 
@@ -92,8 +93,8 @@ def _rows_of_kind(engine: type[Engine], events: str) -> Iterator[Row]:
     yield from _charts([m for m in metrics if not m.headline and not m.supplied_only], across=3)
     if outlook := [metric for metric in metrics if not metric.headline and metric.supplied_only]:
         warning = (
-            "**The figures below cover only demand that is on supply.** An outage makes them look better, "
-            "because what is already off cannot be interrupted. Read the figures at the top first."
+            "**The metrics below cover only demand that is on supply.** An outage makes them look better, "
+            "because what is already off cannot be interrupted. Read the metrics at the top first."
         )
         yield 2, [text.Panel().title("").content(warning)]
         yield from _charts(outlook, across=3)

@@ -12,7 +12,7 @@ from engines import Metric
 from engines.metrics import ENS
 
 DATA_SOURCE = options.DataSourceRef(type_val="influxdb", uid="reltwin-influxdb")
-# `:regex` makes Grafana escape the name, so that it stays text.
+# `:regex` makes Grafana escape the name, so that it matches literally.
 THIS_TWIN = '"twin" =~ /^${twin:regex}$/'
 # A metric older than this is not shown as the present one: heartbeats have stopped.
 FRESH = "2m"
@@ -21,7 +21,7 @@ MAX_ROWS = 100
 
 
 class InfluxQuery(variants.Dataquery):  # type: ignore[misc]
-    """The SDK has no builder for InfluxQL."""
+    """A raw InfluxQL query. Grafana's SDK has no builder for these."""
 
     def __init__(self, query: str, result_format: str = "time_series", **more: Any) -> None:
         self._fields = {"refId": "A", "rawQuery": True, "query": query, "resultFormat": result_format, **more}
@@ -61,6 +61,7 @@ def _is_zero_when_well(metric: Metric) -> bool:
 
 
 def present(metric: Metric) -> Any:
+    """Return a stat panel with the metric's present value."""
     query = f'SELECT last("{metric.name}") FROM "twin" WHERE {THIS_TWIN} AND time > now() - {FRESH}'
     panel = (
         _about(stat.Panel(), metric)
@@ -80,7 +81,7 @@ def present(metric: Metric) -> Any:
 
 
 def chart(metric: Metric, *, each_twin: bool = False) -> Any:
-    """Each interval shows its worst value, so that no outage is averaged away."""
+    """Return a time series panel. Each interval shows its worst value, so no outage is averaged away."""
     worst = f'{"max" if metric.worse == "higher" else "min"}("{metric.name}")'
     where = f'{EACH_INTERVAL}, "twin"' if each_twin else f"{THIS_TWIN} AND {EACH_INTERVAL}"
     query = f'SELECT {worst} FROM "twin" WHERE {where} fill(none)'
@@ -101,7 +102,7 @@ def chart(metric: Metric, *, each_twin: bool = False) -> Any:
 
 
 def chart_of_each_system(metric: Metric) -> Any:
-    """A line for each field `SYSTEM.metric`, whatever the systems are called."""
+    """Return a time series panel with a line for each field `SYSTEM.metric` of a coupled twin."""
     worst = f"{'max' if metric.worse == 'higher' else 'min'}(/\\.{metric.name}$/)"
     query = f'SELECT {worst} FROM "twin" WHERE {THIS_TWIN} AND {EACH_INTERVAL} fill(none)'
     return (
@@ -114,7 +115,7 @@ def chart_of_each_system(metric: Metric) -> Any:
 
 
 def state_timeline(title: str, query: str, alias: str, words: tuple[str, str]) -> Any:
-    """A row for each series: grey while its value is 0, red while it is more."""
+    """Return a state timeline with a row for each series: grey at 0, red above it."""
     well = model.ValueMap({"0": model.ValueMappingResult(text=words[0])})
     unwell = model.RangeMap(
         model.DashboardRangeMapOptions(1e-9, None, model.ValueMappingResult(text=words[1]))
@@ -133,11 +134,12 @@ def state_timeline(title: str, query: str, alias: str, words: tuple[str, str]) -
 
 
 def rows(title: str, query: str) -> Any:
+    """Return a table panel for the query."""
     return table.Panel().title(title).datasource(DATA_SOURCE).with_target(InfluxQuery(query, "table"))
 
 
 def latest(title: str, metrics: Sequence[Metric], source: str, by: str) -> Any:
-    """The last metrics of each series, worst first by the first metric."""
+    """Return a table of each series' last metrics, sorted worst first by the first metric."""
     fields = ", ".join(f'last("{metric.name}") AS "{metric.name}"' for metric in metrics)
     order = common.TableSortByFieldState().display_name(metrics[0].name).desc(metrics[0].worse == "higher")
     without_time = model.DataTransformerConfig("organize", options={"excludeByName": {"Time": True}})

@@ -13,7 +13,10 @@ RESOURCES = "/apis/dashboard.grafana.app/v1/namespaces/default/dashboards"
 
 
 def push(url: str, token: str | None, data_source: str | None, boards: Iterable[dict[str, Any]]) -> list[str]:
-    """Replaces dashboards of the same uid. Returns their addresses."""
+    """Install the dashboards, replacing those with the same uid, and return their addresses.
+
+    Raises InputError for a bad address or data source, and ServiceError if Grafana fails.
+    """
     if not is_http_url(url):
         raise InputError("--push: give Grafana's address, such as http://127.0.0.1:3000")
     url, addresses = url.rstrip("/"), []
@@ -48,7 +51,7 @@ def _data_source_uid(listed: Any, wanted: str | None) -> str:
 
 
 def _install(url: str, token: str | None, board: dict[str, Any]) -> None:
-    """Grafana 12 and later also have a newer API, which is to replace this route."""
+    """Install one dashboard by the classic route, or else by the newer API of Grafana 12 and later."""
     try:
         request_json("POST", f"{url}/api/dashboards/db", {"dashboard": board, "overwrite": True}, token)
         return

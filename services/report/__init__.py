@@ -1,1 +1,1 @@
-"""What a twin achieved over a period, from its data folder."""
+"""Reports of a twin's historical indices over a period, made from its data folder."""

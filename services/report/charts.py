@@ -1,4 +1,4 @@
-"""The pictures of a report's page, as SVG."""
+"""The charts of a report's page, as SVG."""
 
 import io
 import warnings
@@ -18,6 +18,7 @@ MAX_LETTERS = 30
 
 
 def chart_of(table: str, content: Content) -> bytes | None:
+    """Return the chart that goes with a table, or None if it has none."""
     draw: Callable[[Axes, Content], None]
     if table == "days" and content["daily_saidi"]:
         draw, height = _days, 2.8

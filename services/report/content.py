@@ -22,6 +22,8 @@ UNITS = {"saidi": "h", "caidi": "h", "outage_h": "h"}
 
 @dataclass(frozen=True)
 class Request:
+    """The period and the options of a report. A bound that is None follows the journal."""
+
     start: int | None = None
     end: int | None = None
     zone: tzinfo = UTC
@@ -31,7 +33,7 @@ class Request:
 
 
 def compile_report(past: Past, request: Request, now: int) -> tuple[Content, Model]:
-    """The report, and the newest model with the rates that it has learned."""
+    """Return the report, and the newest model with updated failure rates. Raises InputError."""
     period, notes = choose_period(past, request.start, request.end, now, request.zone)
     version = past.version_at(period.end - 1)
     content: Content = {
@@ -58,14 +60,14 @@ def compile_report(past: Past, request: Request, now: int) -> tuple[Content, Mod
 
 def _add_supply(content: Content, past: Past, period: Period, request: Request) -> list[str]:
     version, limit = past.version_at(period.end - 1), round(request.sustained_s * SECOND)
-    # The last day counts whole when it is judged as a major event day.
+    # Read a day further, because the last day is judged whole as a major event day.
     supply = follow_supply(past, period, max(limit, 25 * HOUR))
     expected, expected_of_points = predicted(past, period)
     lots = incidents(past, period, supply.shares, request.zone)
     notes = supply.notes()
     if past.system:
         notes.append(
-            "What the other systems knocked out is in the achieved figures, but not in the predicted ones. "
+            "What the other systems knocked out is in the achieved metrics, but not in the predicted ones. "
             "An interruption that began when a backup ran out shows no cause."
         )
     content["point_noun"] = version.engine.point_noun

@@ -30,6 +30,8 @@ ROUNDING = 1e-9
 
 
 class Customers:
+    """The customer indices and major event days of one period."""
+
     def __init__(
         self,
         past: Past,
@@ -53,24 +55,26 @@ class Customers:
         self._note_edges()
 
     def indices(self, *, major_days: bool = True) -> dict[str, float]:
+        """Return the system's indices, with or without the major event days."""
         counting = [each for each in self._within.values() if major_days or not self._is_major(each.outage)]
         ens = sum(each.outage.ens for each in counting)
         return customer_indices(counting, self.served, self._period) | {"ens": ens}
 
     def major_event_days(self) -> dict[str, Any]:
+        """Return the threshold, its basis, and the period's major event days."""
         days = [day for day in self.daily if day in self._major]
         return {"threshold_h": self._threshold, "basis": self._basis, "days": days}
 
     @cached_property
     def daily(self) -> dict[str, float]:
-        """SAIDI of the days of the period that have any."""
+        """The SAIDI of each day of the period that had interruptions."""
         days = {
             self._day(o.outage.start) for o in self._within.values() if self._period.holds(o.outage.start)
         }
         return {day: saidi for day, saidi in self._days.items() if day in days}
 
     def feeders(self, expected: dict[str, dict[str, float]]) -> list[dict[str, Any]]:
-        """The worst first. `expected` has what the model predicts of each point."""
+        """Return each feeder's indices, worst first. `expected` has the predictions for each point."""
         own: dict[str, list[Interruption]] = defaultdict(list)
         for each in self._within.values():
             own[self._connection(each.outage).feeder].append(each)
@@ -97,6 +101,7 @@ class Customers:
         return sorted(rows, key=lambda row: (-row["saidi"], -row["saifi"], -row["ens"]))
 
     def of_incident(self, outages: Sequence[Outage]) -> dict[str, Any]:
+        """Return the customer columns of the row for outages that began together."""
         lot = [self._within[id(outage)] for outage in outages]
         sustained = [each for each in lot if each.length == "sustained"]
         lengths = {each.length for each in lot}

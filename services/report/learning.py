@@ -1,4 +1,4 @@
-"""Each class of component's observed failure rate, and the model that follows from it."""
+"""The observed failure rate of each class of component, and the model updated with it."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -18,27 +18,31 @@ MAX_IDS_NAMED = 5
 
 @dataclass
 class Exposure:
-    """Of one class. A component is exposed while it is up."""
+    """The failures and exposure time of one class. A component is exposed while it is up."""
 
     members: set[str] = field(default_factory=set)
     failures: int = 0
     exposure_yr: float = 0.0
     expected: float = 0.0
     repairs_h: list[tuple[float, float | None]] = field(default_factory=list)
-    """As observed, and as in the model."""
+    """Each repair time as observed, and as the model gives it."""
 
 
 class Learned(NamedTuple):
+    """The failure rate table, the updated model, and notes for the reader."""
+
     rows: list[dict[str, Any]]
     model: Model
     notes: list[str]
 
 
 def learn(past: Past, period: Period, prior_weight: float) -> Learned:
-    """The prior is each component's first rate in the period. So a model that has learned from a period
-    stays as it is when it learns from that period again."""
+    """Update the model's failure rates from the failures in the period.
+
+    The prior is each component's first rate in the period, so learning twice from one period changes nothing.
+    """
     spells = down_spells(past.state_events, past.down_at_first())
-    tallies: dict[str, Exposure] = defaultdict(Exposure)
+    exposures: dict[str, Exposure] = defaultdict(Exposure)
     prior: dict[str, float] = {}
     unrated: Counter[str] = Counter()
     for version, part in past.spans(period):
@@ -46,42 +50,44 @@ def learn(past: Past, period: Period, prior_weight: float) -> Learned:
         for name, (sort, rate, repair_h) in rated.items():
             if not (rate := prior.setdefault(name, rate)):
                 continue
-            tally, own = tallies[sort], spells.get(name, ())
+            exposure, own = exposures[sort], spells.get(name, ())
             up_yr = (
                 part.hours - sum(part.hours_of(start, end or END) for start, end in own)
             ) / HOURS_PER_YEAR
             failed = [spell for spell in own if part.holds(spell.start)]
-            tally.members.add(name)
-            tally.failures += len(failed)
-            tally.exposure_yr += up_yr
-            tally.expected += rate * up_yr
-            tally.repairs_h += [((end - start) / HOUR, repair_h) for start, end in failed if end is not None]
+            exposure.members.add(name)
+            exposure.failures += len(failed)
+            exposure.exposure_yr += up_yr
+            exposure.expected += rate * up_yr
+            exposure.repairs_h += [
+                ((end - start) / HOUR, repair_h) for start, end in failed if end is not None
+            ]
         for name, own in spells.items():
             if name not in rated or not prior[name]:
                 unrated[name] += sum(part.holds(spell.start) for spell in own)
     newest = past.versions[-1].model
     now = failure_rates(newest)
     rows, factors = [], {}
-    for sort, tally in tallies.items():
-        if tally.exposure_yr > 0:
-            rows.append(row := _row(sort, tally, prior_weight))
-            kept = [name for name in tally.members if name in now and now[name].sort == sort]
+    for sort, exposure in exposures.items():
+        if exposure.exposure_yr > 0:
+            rows.append(row := _row(sort, exposure, prior_weight))
+            kept = [name for name in exposure.members if name in now and now[name].sort == sort]
             if present := sum(now[name].rate_per_yr for name in kept):
                 factors[sort] = row["factor"] * sum(prior[name] for name in kept) / present
     return Learned(rows, with_scaled_rates(newest, factors), _notes(+unrated) if prior else [])
 
 
-def _row(sort: str, tally: Exposure, prior_weight: float) -> dict[str, Any]:
-    rate = tally.expected / tally.exposure_yr
-    observed = observed_rate(tally.failures, tally.exposure_yr)
-    factor = updated_factor(tally.failures, tally.expected, prior_weight)
-    modelled = [hours for _, hours in tally.repairs_h if hours is not None]
+def _row(sort: str, exposure: Exposure, prior_weight: float) -> dict[str, Any]:
+    rate = exposure.expected / exposure.exposure_yr
+    observed = observed_rate(exposure.failures, exposure.exposure_yr)
+    factor = updated_factor(exposure.failures, exposure.expected, prior_weight)
+    modelled = [hours for _, hours in exposure.repairs_h if hours is not None]
     return {
         "class": sort,
-        "components": len(tally.members),
-        "exposure_yr": tally.exposure_yr,
-        "failures": tally.failures,
-        "expected_failures": tally.expected,
+        "components": len(exposure.members),
+        "exposure_yr": exposure.exposure_yr,
+        "failures": exposure.failures,
+        "expected_failures": exposure.expected,
         "model_rate": rate,
         "observed_rate": observed.value,
         "observed_low": observed.low,
@@ -95,7 +101,7 @@ def _row(sort: str, tally: Exposure, prior_weight: float) -> dict[str, Any]:
         "updated_rate": rate * factor.value,
         "updated_low": rate * factor.low,
         "updated_high": rate * factor.high,
-        "observed_repair_h": fmean(hours for hours, _ in tally.repairs_h) if tally.repairs_h else None,
+        "observed_repair_h": fmean(hours for hours, _ in exposure.repairs_h) if exposure.repairs_h else None,
         "model_repair_h": fmean(modelled) if modelled else None,
     }
 

@@ -31,6 +31,7 @@ tr, img { break-inside: avoid }
 
 
 def as_page(content: Content, tables: Sequence[Table]) -> bytes:
+    """Return the report as HTML."""
     title = escape(f"{content['twin']}: reliability achieved")
     notes = "".join(f"<li>{escape(note)}</li>" for note in content["notes"])
     parts = [
@@ -60,7 +61,7 @@ def _section(table: Table, content: Content) -> str:
 
 
 def _text(cell: Cell) -> str:
-    """Only what is long may wrap."""
+    """Return a cell as HTML. Only a long cell may wrap."""
     text = escape(shown(cell))
     return f"<span>{text}</span>" if len(text) > LONGEST_UNWRAPPED else text
 

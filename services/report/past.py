@@ -1,4 +1,4 @@
-"""What the data folder holds of one twin's past."""
+"""One twin's stored history, as reports read it."""
 
 import bisect
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ from twin_models.times import END
 
 @dataclass
 class Version:
-    """The model that held from `start`."""
+    """One version of the model, in force from `start`."""
 
     start: int
     document: dict[str, Any]
@@ -54,7 +54,7 @@ class Version:
 
 
 class Moment(NamedTuple):
-    """How things stood after all that happened at one instant."""
+    """The twin's state after all that happened at one instant."""
 
     at: int
     ens_per_h: float
@@ -66,7 +66,7 @@ class Past:
     """One twin's stored history, as a report reads it: its models, its results and its changes of state."""
 
     def __init__(self, connection: Connection, twin: str, system: str | None = None) -> None:
-        """With `system`, that part of a coupled twin, as if it were the whole."""
+        """Open a twin's history, or with `system` that of one part of a coupled twin. Raises InputError."""
         self._connection, self.twin, self.system = connection, twin, system
         self.title = f"{twin}/{system}" if system else twin
         self._queries = queries = PastQueries(connection, twin)
@@ -76,7 +76,7 @@ class Past:
             raise InputError(f"the data folder has no twin {quoted(twin)}{hint}")
         self.first_served: int = min(models)[1]
         self.kept_from = kept_from(connection, twin)
-        """History before this has been let go; 0 if none has."""
+        """Retention has deleted the history before this instant; 0 if it has deleted nothing."""
         self.first_event: int | None = self.kept_from or queries.first_event_ts()
         self.last_event: int | None = queries.last_event_ts() or self.kept_from or None
         self.versions: list[Version] = []
@@ -96,7 +96,7 @@ class Past:
         return self.versions[bisect.bisect_right(self.versions, instant, key=lambda v: v.start) - 1]
 
     def spans(self, period: Period) -> list[tuple[Version, Period]]:
-        """Each version that held in the period, with its part of it."""
+        """Return each version that was in force in the period, with its part of the period."""
         ends = [version.start for version in self.versions[1:]] + [END]
         parts = [
             Period(max(v.start, period.start), min(end, period.end))
@@ -105,7 +105,10 @@ class Past:
         return [(version, part) for version, part in zip(self.versions, parts, strict=True) if part.hours > 0]
 
     def moments(self) -> Iterator[Moment]:
-        """Results of one instant have stamps a nanosecond apart. Nothing counts before the first event."""
+        """Yield the moments in order of time, from the first event on.
+
+        Results of one instant have stamps a nanosecond apart, and are merged into one moment.
+        """
         if self.first_event is None:
             return
         moment, last = None, 0
@@ -122,6 +125,7 @@ class Past:
             yield moment
 
     def changed_points(self, moment: Moment) -> Points:
+        """Return the points whose metrics changed at the moment."""
         points: Points = {}
         for number in moment.results:
             points |= self._queries.points_of_result(number)
@@ -129,7 +133,7 @@ class Past:
 
     @cached_property
     def state_events(self) -> list[Event]:
-        """In order of time."""
+        """The changes of state, in order of time."""
         return [
             e._replace(component=own)
             for e in self.all_state_events
@@ -138,21 +142,22 @@ class Past:
 
     @cached_property
     def all_state_events(self) -> list[Event]:
-        """With those of a coupled twin's other systems."""
+        """The changes of state, including those of a coupled twin's other systems."""
         return self._queries.state_events(self.kept_from)
 
     def down_at_first(self) -> set[str]:
-        """What was down where the kept history begins."""
+        """Return the components that were down at the start of the retained history."""
         saved = journal.newest_with_body(self._connection, self.twin, journal.SNAPSHOT, self.kept_from)
         facts = Snapshot.from_form(journal.body(self._connection, saved)).timeline.facts if saved else []
         return set(self._own({n: None for (n, aspect), s in facts if aspect == STATE and s == "down"}, "/"))
 
     def events_not_taken_in(self) -> int:
+        """Return how many journalled events have no stored results yet."""
         done = read_cursor(self._connection, f"results/{self.twin}")
         return self._queries.count_events_after(done)
 
     def too_late(self, period: Period) -> int:
-        """Changes of state that came after their time was closed, and so count from a later one."""
+        """Count the changes of state that arrived behind the watermark, and so took effect late."""
         settings = journal.newest_with_body(self._connection, self.twin, journal.SETTINGS)
         lateness = (
             TimelineSettings.from_form(journal.body(self._connection, settings)).lateness if settings else 0
@@ -164,7 +169,7 @@ class Past:
         return count
 
     def _takes_effect(self, position: int, ts: int) -> int:
-        """When it was served, unless the events that follow it are older: they are judged by it too."""
+        """Return when a model took effect: when it was served, or at an older event that arrived later."""
         before = self._queries.newest_ts_before(position)
         after = self._queries.oldest_ts_after(position)
         if after is not None and after < ts:

@@ -1,4 +1,4 @@
-"""The period that a report can speak for, and what a reader must know of it."""
+"""The period that a report can cover, and the caveats that go with it."""
 
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -8,12 +8,12 @@ from services.report.past import Past
 from twin_models.errors import InputError, counted
 from twin_models.times import END, HOUR, SECOND, parse_instant
 
-# A shorter silence at either end of the period is not worth a word.
+# A gap without events at either end of the period gets a note only if it exceeds this share.
 QUIET_SHARE = 0.02
 
 
 def parse_bound(text: str, zone: tzinfo) -> int:
-    """A time, or the start of a year, month or day."""
+    """Parse a time, or a year, month or day, which stands for its start."""
     if found := re.fullmatch(r"(\d{4})(?:-(\d\d?)|(\d\d)(\d\d))?", text.strip()):
         text = f"{found[1]}-{found[2] or found[3] or 1:0>2}-{found[4] or '01'}"
     return parse_instant(text, zone)
@@ -24,6 +24,7 @@ def local(instant: int, zone: tzinfo) -> datetime:
 
 
 def spelt(instant: int, zone: tzinfo) -> str:
+    """Format an instant as ISO 8601 in the zone."""
     precision = "milliseconds" if instant % SECOND >= 10**6 else "seconds"
     return local(instant, zone).isoformat(timespec=precision).replace("+00:00", "Z")
 
@@ -31,7 +32,10 @@ def spelt(instant: int, zone: tzinfo) -> str:
 def choose_period(
     past: Past, start: int | None, end: int | None, now: int, zone: tzinfo
 ) -> tuple[Period, list[str]]:
-    """Time of which nothing can be known is left out: it must not pass for perfect supply."""
+    """Return the report's period and the notes on it. Raises InputError if it is empty.
+
+    Time with no record is left out, so that it cannot pass for perfect supply.
+    """
     if start is not None and end is not None and start >= end:
         raise InputError(f"--from is {spelt(start, zone)}, which is not before --to")
     notes = []
@@ -56,7 +60,10 @@ def choose_period(
 
 
 def _earliest(past: Past, end: int) -> tuple[int, str]:
-    """0 for a history that was filled in afterwards: only its sender knows where that begins."""
+    """Return the earliest start of a report, and the reason for it.
+
+    It is 0 for a back-filled history, because only its sender knows where that begins.
+    """
     limits = [(0, "")]
     if past.kept_from:
         limits.append((past.kept_from + 1, "what came before is no longer kept"))
@@ -77,7 +84,7 @@ def _doubts(past: Past, period: Period, start_is_sure: bool, zone: tzinfo) -> li
     if before > QUIET_SHARE and not start_is_sure:
         notes.append(
             f"The first event is at {spelt(past.first_event, zone)}. The {before:.0%} of the period before "
-            "it counts as free of failures. If nothing was recorded then, the figures are too good: give a "
+            "it counts as free of failures. If nothing was recorded then, the metrics are too good: give a "
             "later --from."
         )
     after = period.hours_of(past.last_event, period.end)

@@ -16,6 +16,7 @@ WIDEST_COLUMN = 60
 
 
 def about(content: Content, tables: Sequence[Table]) -> Table:
+    """Return the table that describes the report itself."""
     rows: list[list[Cell]] = [
         [name, content[name]]
         for name in ("twin", "kind", "from", "to", "hours", "customers")
@@ -27,7 +28,7 @@ def about(content: Content, tables: Sequence[Table]) -> Table:
 
 
 def as_csv(tables: Sequence[Table]) -> bytes:
-    """One table is plain. Several stand one under the other, each below its title."""
+    """Return the tables as CSV. Several tables are stacked, each below its title."""
     rows: list[Sequence[Cell]] = []
     for table in tables:
         rows += (
@@ -37,7 +38,7 @@ def as_csv(tables: Sequence[Table]) -> bytes:
         )
     width = max(map(len, rows))
     text = io.StringIO()
-    # Quoted, because a spreadsheet that splits at ; would find a formula after one.
+    # Text is quoted, because a spreadsheet that splits at ";" could find a formula after one.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerows([*map(_inert, row), *[None] * (width - len(row))] for row in rows)
     return text.getvalue().encode("utf-8-sig")
@@ -48,6 +49,7 @@ def _inert(cell: Cell) -> Cell:
 
 
 def as_xlsx(tables: Sequence[Table]) -> bytes:
+    """Return a workbook with a sheet for each table."""
     book = Workbook()
     book.remove(book.worksheets[0])
     book.properties.creator = "reltwin"

@@ -27,13 +27,15 @@ NOT_KNOWN = "supply was not known (the model had no solution), so outages may be
 
 @dataclass
 class Supply:
+    """The outages and the energy not supplied of one period."""
+
     outages: list[Outage] = field(default_factory=list)
-    """Those of all history up to the period's end."""
+    """The outages of all history up to the period's end."""
     shares: list[Outage] = field(default_factory=list)
-    """The same, with one for each share of a point's customers that was shed by itself."""
+    """The same outages, split into the shares of a point's customers that were shed separately."""
     ens: float = 0.0
     hours_short: float = 0.0
-    """In which some point was not fully supplied."""
+    """The hours in which some point was not fully supplied."""
     cautions: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     def notes(self) -> list[str]:
@@ -41,7 +43,11 @@ class Supply:
 
 
 def follow_supply(past: Past, period: Period, beyond: int) -> Supply:
-    """Reads on past the period's end: `beyond` it, and until what began within it is over."""
+    """Return the supply over the period, from the stored results.
+
+    It reads `beyond` nanoseconds past the period's end, and on until the outages that began within it are
+    over.
+    """
     supply, whole, shares = Supply(), Outages(period), Outages(period)
     kind, version = past.version_at(period.end - 1).document["kind"], past.versions[0]
     known_until = max(period.end, past.last_event or 0)
@@ -75,13 +81,13 @@ def follow_supply(past: Past, period: Period, beyond: int) -> Supply:
 
 
 def _may_be_short(version: Version, metrics: dict[str, float]) -> bool:
-    """While this is false, every point is supplied, and its metrics need not be read."""
+    """Return False if every point is certainly supplied, so that the points need not be read."""
     signs = (m.name for m in version.engine.metrics if m.shows_loss or m == COMPONENTS_DOWN)
     return UNSERVED not in metrics or any(map(metrics.get, signs))
 
 
 def _standing(version: Version, points: Points) -> tuple[dict[str, Shortfall], set[str]]:
-    """Those that are short, and those that are supplied. A point whose supply is not known is neither."""
+    """Return the points that are short and those that are supplied. An unknown point is in neither."""
     known = {name: p for name, p in points.items() if UNSERVED in p and name in version.normal_points}
     short = {}
     for name, word in shortfalls(version.engine, known).items():
@@ -92,11 +98,12 @@ def _standing(version: Version, points: Points) -> tuple[dict[str, Shortfall], s
 
 
 def touching(outages: Sequence[Outage], period: Period) -> list[Outage]:
+    """Return the outages that overlap the period."""
     return [o for o in outages if period.holds(o.start) or o.start < period.start < o.end]
 
 
 def point_indices(past: Past, period: Period, outages: Sequence[Outage]) -> dict[str, dict[str, float]]:
-    """The worst first. A point counts for the time in which the model had it."""
+    """Return each point's indices, worst first. A point counts for the time that the model had it."""
     hours: dict[str, float] = defaultdict(float)
     for version, part in past.spans(period):
         for name, normal in version.normal_points.items():
@@ -113,9 +120,9 @@ def point_indices(past: Past, period: Period, outages: Sequence[Outage]) -> dict
 
 
 def predicted(past: Past, period: Period) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
-    """What the model in its normal state expects of a period this long: for the system, and for each point.
+    """Return what the model in its normal state predicts for the period, for the system and each point.
 
-    Only metrics that are given for a year can be compared. A fuel network's outlook assumes no repair.
+    Only metrics that are given per year can be compared. A fuel network's prediction assumes no repair.
     """
     system: dict[str, float] = defaultdict(float)
     points: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
@@ -136,7 +143,7 @@ def predicted(past: Past, period: Period) -> tuple[dict[str, float], dict[str, d
 def incidents(
     past: Past, period: Period, outages: Sequence[Outage], zone: tzinfo
 ) -> list[tuple[dict[str, Any], list[Outage]]]:
-    """The outages that began at one instant, each lot with its row."""
+    """Group the outages by their start, and return each group with its table row."""
     found = []
     for start, group in itertools.groupby(touching(outages, period), lambda outage: outage.start):
         lot = list(group)
@@ -154,7 +161,7 @@ def incidents(
 
 
 def _cause(events: Sequence[Event], start: int) -> str:
-    """What changed at that instant; a switch alone is shown with the failures reported around it."""
+    """Describe the events at `start`. If none is a failure, add the failures reported around then."""
     first, last = (
         bisect.bisect_left(events, start + d, key=lambda e: e.ts) for d in (-CAUSE_WITHIN, CAUSE_WITHIN)
     )

@@ -30,6 +30,8 @@ RATIOS = ("caidi", "asai", "availability")
 
 @dataclass(frozen=True)
 class Table:
+    """One table of a report."""
+
     name: str
     title: str
     header: list[str]
@@ -40,6 +42,7 @@ class Table:
 
 
 def heading(content: Content) -> str:
+    """Return the period and the number of customers, in one line."""
     hours = content["hours"]
     length = f"{hours / 24:,.4g} days" if hours >= 48 else f"{hours:.3g} h"
     served = f", {content['customers']:,.0f} customers" if "customers" in content else ""
@@ -47,7 +50,7 @@ def heading(content: Content) -> str:
 
 
 def shown(cell: Cell) -> str:
-    """Four digits, and more where they would hide how far a share is from 1."""
+    """Format a cell to four digits, or more where four would hide how far a share is from 1."""
     if isinstance(cell, str):
         return cell
     if cell is None or 0.99 < cell < 1:
@@ -56,10 +59,12 @@ def shown(cell: Cell) -> str:
 
 
 def text_columns(table: Table) -> list[bool]:
+    """Return for each column whether it holds text."""
     return [any(isinstance(row[column], str) for row in table.rows) for column in range(len(table.header))]
 
 
 def tables_of(content: Content) -> list[Table]:
+    """Return the tables of a report."""
     found = []
     if content["metrics"]:
         ens = f"ENS ({content['units']['ens']})"
@@ -73,7 +78,7 @@ def tables_of(content: Content) -> list[Table]:
 def _table(
     name: str, title: str, columns: Mapping[str, str], rows: Iterable[Mapping[str, Any]], remark: str = ""
 ) -> Table:
-    """A column that no row has is left out. Those whose key ends in ? are not for a terminal."""
+    """Build a table without the columns that no row has. A key that ends in ? is not for terminals."""
     listed = list(rows)
     keys = [key for key in columns if not listed or any(key.rstrip("?") in row for row in listed)]
     cells = [[_cell(row.get(key.rstrip("?"))) for key in keys] for row in listed]

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 
 class Housekeeper:
+    """The retention loop. It deletes old history once InfluxDB has it, or when the folder is too large."""
+
     def __init__(
         self,
         database: Database,
@@ -38,13 +40,13 @@ class Housekeeper:
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(LOOK_EVERY_S):
-            with contextlib.suppress(sqlite3.Error):  # others tell of it; this stays due
+            with contextlib.suppress(sqlite3.Error):  # the writers report the error; this is retried
                 self._note_last_reports(stopping)
                 while self.cut_once() and not stopping.is_set():
                     pass
 
     def cut_once(self) -> bool:
-        """Returns whether there was anything to let go."""
+        """Delete one interval of history if any is due, and return whether one was."""
         with self._database.read() as connection:
             position, number, told = self._written(connection)
             cut = self._too_old(connection, position, number) or self._too_much(connection)
@@ -56,7 +58,10 @@ class Housekeeper:
         return bool(planned)
 
     def _note_last_reports(self, stopping: threading.Event) -> None:
-        """So that a retained message need not wait for it. In small parts, between which events get in."""
+        """Update the last reports now, so that a retained message need not wait for that.
+
+        It works in small transactions, so that events are committed in between.
+        """
         with self._database.read() as connection:
             parts = last_reports.behind_by(connection) // RECORDS_AT_A_TIME
         for _ in range(parts):
@@ -66,7 +71,10 @@ class Housekeeper:
                 return
 
     def _too_old(self, connection: sqlite3.Connection, position: int, number: int) -> Cut | None:
-        """Age is counted from a twin's newest event, so that an old history can be fed and looked at."""
+        """Return a cut that is due by age.
+
+        Age counts from the twin's newest event, so old data can be fed.
+        """
         for twin in self._twins:
             if newest := twin.view.report["ts"]:
                 latest = min(parse_instant(newest) - self._max_age, twin.view.watermark)

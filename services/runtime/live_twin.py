@@ -27,7 +27,7 @@ from twin_models.errors import InputError
 from twin_models.schema import Model
 from twin_models.times import format_instant
 
-# Until then a failure may pass by itself, and the twin loses nothing by waiting.
+# The first failures may be transient, and the twin loses nothing by trying again.
 FAILURES_BEFORE_SETTING_ASIDE = 3
 MAX_GONE_NAMED = 100
 # A turn's results wait in memory, and readers wait for the turn, so a slow engine takes few records.
@@ -172,7 +172,7 @@ class LiveTwin(Twin):
 
     @contextlib.contextmanager
     def _failing_as_a_whole(self) -> Iterator[None]:
-        """Mark the twin as failed before the lock is let go, so that nobody reads a half-made change."""
+        """Mark the twin as failed before the lock is released, so that nobody reads a half-made change."""
         try:
             yield
         except Exception as error:
@@ -210,7 +210,7 @@ class LiveTwin(Twin):
         self._last_notification = last_notification or self._last_notification
 
     def _pace(self, worked_s: float, steps: int) -> None:
-        """Size the next turn. Steps that were played again count: late events are cheapest in bulk."""
+        """Size the next turn. Replayed steps count too, because late events are cheapest in bulk."""
         self._snapshots.worked_s += worked_s
         fitting = int(TURN_S * max(steps, 1) / (worked_s or TURN_S / RECORDS_AT_A_TIME)) + 1
         self._records_at_a_time = min(fitting, 8 * self._records_at_a_time, RECORDS_AT_A_TIME)

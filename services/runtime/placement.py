@@ -18,14 +18,15 @@ from twin_models.events import Event
 from twin_models.schema import Model
 
 TRIALS = 8
-# The scheduler's threads, the clock, and some operators; and more readers than are let in at once.
+# Change lanes serve the scheduler's threads, the clock and a few operators. Read lanes outnumber the readers
+# that are admitted at once.
 CHANGE_LANES, READ_LANES = THREADS + 4, 24
 
 
 def new_twin(model: Model, slow_event_s: float) -> Twin:
     """Return the model's twin, unopened: a RemoteTwin if its events take `slow_event_s` or more."""
     engine = warm_engine(model)
-    with contextlib.suppress(Exception):  # one that raises is best kept apart too
+    with contextlib.suppress(Exception):  # an engine that raises is isolated in a worker too
         if not _is_slow(engine, slow_event_s):
             return LiveTwin(model, engine)
     return RemoteTwin(model, engine)
@@ -59,7 +60,7 @@ def opened(
 
 
 def _is_slow(engine: Engine, limit_s: float) -> bool:
-    """Whether failures, tried all over the model, take that much of the processor more than once."""
+    """Return whether at least two trial failures across the model take `limit_s` of processor time."""
     names, trial, slow = list(engine.likelihoods()), engine.fork(), 0
     for number in range(TRIALS if names else 0):
         trial.changed_points()

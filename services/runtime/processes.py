@@ -30,6 +30,7 @@ P = ParamSpec("P")
 
 
 def usable_cores() -> int:
+    """Return how many cores this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -39,7 +40,7 @@ class _Lanes:
     def __init__(self, pipes: Iterable[Connection]) -> None:
         self._free = list(pipes)
         self._abandoned: list[Connection] = []
-        """Those whose caller gave up. Each is free again once its answer has come."""
+        """The lanes whose caller gave up. Each is free again once its answer has come."""
         self._changed = threading.Condition()
 
     def take(self, deadline: float) -> Connection | None:
@@ -78,7 +79,10 @@ class _Subprocess:
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def call(self, request: tuple[Any, ...], limit_s: float, *, is_read: bool) -> Any:
-        """A change that overruns `limit_s` ends the process. A read that does is only given up."""
+        """Send a request and return the answer. A change that overruns `limit_s` kills the process.
+
+        A read that overruns it is only abandoned.
+        """
         deadline, lanes = time.monotonic() + limit_s, self._lanes[is_read]
         overdue = ServiceError(f"the {self.process.name} process did not answer within {limit_s:g} s")
         if not (lane := lanes.take(deadline)):
@@ -106,11 +110,11 @@ class _Subprocess:
 
     def end(self) -> None:
         self.has_ended = True
-        self.process.kill()  # all that it had to keep is committed
+        self.process.kill()  # its work is already committed
         self.process.join()
 
     def _watch(self) -> None:
-        """A pipe has no time limit of its own, but breaks when the process at its far end is killed."""
+        """Kill the process when a call is overdue. A pipe has no time limit, but breaks with the process."""
         while not self.has_ended:
             time.sleep(WATCH_EVERY_S)
             if any(due < time.monotonic() for due in self._kill_at.copy().values()):
@@ -185,7 +189,7 @@ class RemoteObject(Generic[T]):
 
 @contextlib.contextmanager
 def _deaf_to_interrupts() -> Iterator[None]:
-    """A child inherits it, so Ctrl-C while it is still importing prints no traceback."""
+    """Block SIGINT. A child inherits the mask, so Ctrl-C during its imports prints no traceback."""
     if sys.platform == "win32":
         yield
         return
@@ -198,7 +202,7 @@ def _deaf_to_interrupts() -> Iterator[None]:
 
 
 def _serve(lanes: list[Connection]) -> None:
-    for stop in (signal.SIGINT, signal.SIGTERM):  # the service stops us once it is done with us
+    for stop in (signal.SIGINT, signal.SIGTERM):  # the service stops its workers itself
         signal.signal(stop, signal.SIG_IGN)
     with contextlib.suppress(AttributeError, OSError):  # Windows has none, and a sandbox may forbid it
         os.nice(NICENESS)

@@ -72,14 +72,14 @@ class Projector:
         next_id: Callable[[], int],
         written_after: Written = lambda _: {},
     ) -> RuleEvaluator:
-        """From here on, gather updates and hold the journal's rules against them.
+        """From here on, collect updates and evaluate the journal's rules on them.
 
         `alerts` say where each rule stands at this position, and `next_id` numbers new ones.
         """
         self.timeline.keep_history(written_after)
         self.evaluator = RuleEvaluator(self.name, alerts, next_id)
         rule_sets = journal.all_with_body(connection, self.name, journal.RULES)
-        # Before the first rules, as in a new journal or one of format 1, those count.
+        # If no rules precede this position, as in a new journal or one of format 1, the first ones apply.
         if in_force := [each for each in rule_sets if each[0] <= self.position][-1:] or rule_sets[:1]:
             self._take_rules(connection, *in_force[0])
         return self.evaluator
@@ -135,7 +135,10 @@ class Projector:
         return max(timeline.accumulators.at or 0, timeline.newest or 0), snapshot
 
     def _take_others(self, connection: Connection, records: list[Record]) -> None:
-        """A model, settings and rules that came together hold together: no rule sees half of that change."""
+        """Apply records other than events.
+
+        Those of one message apply together, so no rule sees half of them.
+        """
         rules = next(
             (r for r in records if r.type == journal.RULES and r.position != self._rules_position), None
         )
@@ -188,7 +191,7 @@ class Projector:
         return fresh[start:end]
 
     def _read(self, connection: Connection, last: int, limit: int) -> list[Record]:
-        """Never part of a message: its records are applied together."""
+        """Read the next records, in whole messages, because a message's records are applied together."""
         self.has_backlog = False
         while len(records := journal.read_twin(connection, self.name, self.position, limit, last)) == limit:
             self.has_backlog = True

@@ -20,7 +20,7 @@ LOOK_EVERY_S = 0.5
 # A job rests this many times as long as it took, so that rankings never crowd out events.
 REST_FACTOR = 4
 SHORTEST_REST_S = 0.2
-# While nobody asks for them it rests longer, and the first to ask ends that.
+# A ranking that nobody requests rests longer, until the next request.
 UNWATCHED_AFTER_S = 60
 UNWATCHED_REST_FACTOR = 1000
 LONGEST_UNWATCHED_REST_S = 60
@@ -28,7 +28,8 @@ LONGEST_UNWATCHED_REST_S = 60
 log = logging.getLogger(__name__)
 
 
-# Apart, because what to repair is wanted at once, and trying every failure may take long.
+# These are separate jobs, because the repair ranking is wanted at once and trying every failure may take
+# long.
 LISTS: dict[str, Callable[[Engine], Report]] = {
     "repairs": contingencies.repair_report,
     "next_failures": contingencies.failure_report,
@@ -57,23 +58,25 @@ class Rankings:
         self._busy: set[Job] = set()
         self._last_run: dict[Job, tuple[float, float]] = {}
         """When it ended, and how long it took."""
-        self._watched_until: dict[Twin, float] = {}
+        self._wanted_until: dict[Twin, float] = {}
         self._done: dict[Job, tuple[int, Report]] = {}
 
     def outdate(self, twin: Twin) -> None:
+        """Mark the twin's rankings as due."""
         with self._changed:
             if new := {(twin, name): None for name in LISTS if (twin, name) not in self._outdated}:
                 self._outdated |= new
                 self._changed.notify_all()
 
     def seqs(self, twin: Twin) -> dict[str, int | None]:
+        """Return the twin's `seq` that each ranking was made at, or None if there is no ranking yet."""
         return {name: self._done[twin, name][0] if (twin, name) in self._done else None for name in LISTS}
 
     def report(self, twin: Twin, wait_s: float) -> Report:
         """Return both rankings, after a short wait for ones as new as the twin. `seq` is the older one's."""
         wanted, found = twin.view.report["seq"], dict[str, object]()
         with self._changed:
-            self._watched_until[twin] = time.monotonic() + UNWATCHED_AFTER_S
+            self._wanted_until[twin] = time.monotonic() + UNWATCHED_AFTER_S
             self._changed.notify_all()
             self._changed.wait_for(
                 lambda: all(s is not None and s >= wanted for s in self.seqs(twin).values()), wait_s
@@ -93,7 +96,7 @@ class Rankings:
             (twin, name), began, done = job, time.monotonic(), None
             try:
                 done = self._scheduler.read(twin, partial(_ranked, name=name), LONGEST_RANKING_S)
-            except ServiceError:  # the twin's status tells of it
+            except ServiceError:  # the twin's status reports it
                 self.outdate(twin)
             except Exception:  # the last ranking stays, with its old seq
                 log.exception("%s: its risks could not be ranked", twin.name)
@@ -126,6 +129,6 @@ class Rankings:
             return now
         ended, took = self._last_run[job]
         rest = max(SHORTEST_REST_S, REST_FACTOR * took)
-        if self._watched_until.get(job[0], 0) < now:
+        if self._wanted_until.get(job[0], 0) < now:
             rest = max(rest, min(UNWATCHED_REST_FACTOR * took, LONGEST_UNWATCHED_REST_S))
         return ended + rest

@@ -62,7 +62,7 @@ class _Slot:
     announced_revision: int = 0
 
     def is_quick(self) -> bool:
-        """Whether its turns are too short to be worth handing to another thread."""
+        """Return whether the twin's turns are too short to be worth handing to another thread."""
         return self.twin.runs_in_process and time.monotonic() >= self.slow_until
 
 
@@ -116,7 +116,7 @@ class Scheduler:
             with self._lock:
                 slot.fresh = records
                 if len(records) >= A_BURST and slot.is_quick():
-                    # Two threads at it would only take the interpreter from each other.
+                    # Two threads on one twin would only compete for the interpreter lock.
                     self._wait_for_slot(slot, lambda own: own.waiting_since is None, LONGEST_WAIT_S)
                 if not self._claim(slot):
                     continue
@@ -219,7 +219,7 @@ class Scheduler:
                 self._queue.put(slot)
 
     def _claim(self, slot: _Slot) -> bool:
-        """Under the lock. If it returns True, the caller must see to it that the twin gets its turn."""
+        """Claim the twin's next turn, under the lock. If it returns True, the caller must run or queue it."""
         slot.is_woken = True
         if slot.waiting_since is not None or slot.retry_at is not None:
             return False
@@ -232,7 +232,7 @@ class Scheduler:
                 self._queue.put(slot)
 
     def _take_turn(self, slot: _Slot, *, wait: bool) -> bool:
-        """Return whether the caller must give it another."""
+        """Run one turn, and return whether the caller must give the twin another."""
         twin, began, error_before = slot.twin, time.monotonic(), slot.twin.error
         with self._lock:
             slot.is_woken, fresh, requests = False, slot.fresh, slot.store_requests

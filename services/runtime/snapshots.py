@@ -21,16 +21,19 @@ class Snapshots:
     def __init__(self, database: Database) -> None:
         self._database = database
         self.worked_s = 0.0
-        """What the twin has spent on its records since the last."""
+        """The processor time that the twin has spent on records since the last snapshot."""
         self._writing = threading.Thread()
 
     def take_if_due(self, projector: Projector) -> None:
-        """Call it once the results up to here are stored. A large one is written beside the events."""
+        """Take a snapshot if one is due. Call it once the results so far are stored.
+
+        A large snapshot is written on a thread of its own.
+        """
         # A snapshot holds the open events, so with many of those it is taken less often.
-        most = max(EVENTS_BETWEEN_SNAPSHOTS, projector.timeline.open_events)
-        if projector.records_since_snapshot < most and self.worked_s < WORK_BETWEEN_SNAPSHOTS_S:
+        due_after = max(EVENTS_BETWEEN_SNAPSHOTS, projector.timeline.open_events)
+        if projector.records_since_snapshot < due_after and self.worked_s < WORK_BETWEEN_SNAPSHOTS_S:
             return
-        if self._writing.is_alive():  # retention counts on their order
+        if self._writing.is_alive():  # retention relies on their order
             return
         self.worked_s = 0
         instant, snapshot = projector.snapshot()
@@ -44,6 +47,6 @@ class Snapshots:
     def _write(self, twin: str, instant: int, snapshot: Snapshot) -> None:
         packer = zlib.compressobj(journal.PACKING_LEVEL)
         packed = b"".join(map(packer.compress, snapshot.encoded())) + packer.flush()
-        # Without it a start only takes longer, and the next write tells of the trouble.
+        # A missing snapshot only makes a start slower, and the next write reports the error.
         with contextlib.suppress(sqlite3.Error), self._database.write(durable=False) as connection:
             journal.append(connection, twin, journal.SNAPSHOT, instant, packed)

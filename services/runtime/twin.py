@@ -62,7 +62,7 @@ class Twin(ABC):
 
     runs_in_process: ClassVar[bool]
     rules: Sequence[Rule]
-    """Known where the engine runs."""
+    """Set only in the process where the engine runs."""
     _database: Database
 
     def __init__(self, model: Model, normal_engine: Engine) -> None:

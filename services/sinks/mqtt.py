@@ -19,32 +19,35 @@ class AlertTopics(Receiver):
     identity = "mqtt"
     label = "the broker"
 
-    def __init__(self, link: BrokerConnection) -> None:
-        self._link = link
+    def __init__(self, connection: BrokerConnection) -> None:
+        self._connection = connection
 
     def deliver(self, notification: Notification) -> None:
         content = notification.content
         topic = twin_topic(content["twin"], "alerts", content["rule"])
-        self._link.publish_retained(topic, json.dumps(content | {"notice": notification.number}))
+        self._connection.publish_retained(topic, json.dumps(content | {"notice": notification.number}))
 
 
 class MetricsTopics:
     """Publishes each twin's report. It needs no cursor: the newest replaces any that was lost."""
 
-    def __init__(self, link: BrokerConnection, claims: Claims, instance: str) -> None:
-        self._link, self._claims, self._instance = link, claims, instance
+    def __init__(self, connection: BrokerConnection, claims: Claims, instance: str) -> None:
+        self._connection, self._claims, self._instance = connection, claims, instance
         self._lock = threading.Lock()
         self._published: dict[Twin, tuple[str, list[str]]] = {}
         """The status and the rivals that each twin's metrics last went out with."""
 
     def publish(self, twin: Twin) -> None:
+        """Publish the twin's present report, retained."""
         # Under a lock, so that older metrics never overtake newer ones.
         with self._lock:
             report = twin.report() | {"instance": self._instance}
             if rivals := self._claims.also_serving(twin.name):
                 report["also_served_by"] = rivals
             self._published[twin] = report["status"], rivals
-            self._link.publish(twin_topic(twin.name, "metrics"), fast_json.encode(report), qos=0, retain=True)
+            self._connection.publish(
+                twin_topic(twin.name, "metrics"), fast_json.encode(report), qos=0, retain=True
+            )
 
     def publish_changes_of_status(self, feed_status: str, is_behind: Callable[[Twin], bool]) -> None:
         """Publish the twins whose status or rivals have changed. Most simply have `feed_status`."""

@@ -29,7 +29,7 @@ class Notifier(Sink):
         twins: Container[str],
         wait_until_shown: Callable[[str, int], None] = lambda twin, number: None,
     ) -> None:
-        """`wait_until_shown` holds a notification back until the service itself shows its alert."""
+        """Create the sink. `wait_until_shown` holds a notification back until the service shows its alert."""
         name = hashlib.sha256(receiver.identity.encode()).hexdigest()[:16]
         super().__init__(database, name, receiver.label, ["notification"])
         self._receiver, self._twins, self._wait_until_shown = receiver, twins, wait_until_shown
@@ -43,7 +43,7 @@ class Notifier(Sink):
         if receiver.forgot or now >= self._reminded + receiver.remind_every_s:
             with self._database.read() as connection:
                 latest = alerts.latest_of_each_rule(connection, self._number)
-            # A twin that has moved away is spoken for by its new instance.
+            # The new instance of a twin that has moved sends its reminders.
             receiver.remind([each for each in latest if each.content["twin"] in self._twins])
             receiver.forgot, self._reminded = False, now
         with self._database.read() as connection:

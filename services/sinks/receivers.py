@@ -12,18 +12,21 @@ from twin_models.times import format_instant
 
 
 class Receiver(ABC):
+    """A place that notifications are delivered to."""
+
     identity: str
-    """Names its place in the outbox. It may hold a secret, so it is never shown."""
+    """The key of its cursor in the outbox. It may hold a secret, so it is never shown."""
     label: str
     remind_every_s = math.inf
     forgot = False
-    """Set when it has lost what it was told."""
+    """Set when the receiver has lost its notifications and needs a reminder."""
 
     @abstractmethod
     def deliver(self, notification: Notification) -> None:
-        """Raises OSError if it should be tried again, and RefusedError if that is of no use."""
+        """Deliver one notification. Raises OSError to ask for a retry, and RefusedError if that is futile."""
 
     def remind(self, latest: Sequence[Notification]) -> None:
+        """Deliver the latest notification of each rule again."""
         for notification in latest:
             self.deliver(notification)
 
@@ -37,6 +40,8 @@ class _Http(Receiver):
 
 
 class Webhook(_Http):
+    """A receiver that takes each notification as JSON in an HTTP POST."""
+
     def deliver(self, notification: Notification) -> None:
         # Chat tools read <...> as links and mentions.
         text = html.escape(notification.content["summary"], quote=False)
@@ -44,7 +49,9 @@ class Webhook(_Http):
 
 
 class Alertmanager(_Http):
-    # It takes an alert as resolved once it has not heard of it for five minutes.
+    """Prometheus Alertmanager as a receiver."""
+
+    # Alertmanager resolves an alert that has not been repeated for five minutes.
     remind_every_s = 60
 
     def deliver(self, notification: Notification) -> None:

@@ -26,7 +26,10 @@ class Sink(ABC):
     sends_when_stopping = False
 
     def __init__(self, database: Database, name: str, label: str, streams: Sequence[Stream]) -> None:
-        """`name` identifies its cursors. `label` is shown to people, so it holds no secret."""
+        """Create the sink.
+
+        `name` identifies its cursors. `label` is shown to people, so it holds no secret.
+        """
         self.label = label
         self.error: str | None = None
         """Why the last round failed, as words that follow the label."""

@@ -22,7 +22,7 @@ def admit(
     default_ts: int | None = None,
     suggest: bool = True,
 ) -> Event:
-    """The checked event, or InputError with the reason."""
+    """Parse and check one event, and return it. Raises InputError with the reason for refusing it."""
     event = parse_event(fields, now if default_ts is None else default_ts, topic_component, zone)
     if event.ts > now + MAX_SECONDS_AHEAD * SECOND:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Messages taken apart into checked events, twin by twin."""
+"""The decoding of messages into batches of checked events, one batch for each twin."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -17,6 +17,8 @@ MAX_REASONS_GIVEN = 10
 
 
 class Message(NamedTuple):
+    """One MQTT message, with its time of arrival."""
+
     topic: str
     payload: bytes | bytearray
     arrival: int
@@ -24,7 +26,7 @@ class Message(NamedTuple):
 
 @dataclass(slots=True)
 class EventBatch:
-    """What one message holds for one twin. A bad event does not take the good ones with it."""
+    """The events of one message for one twin, and the reasons for refusing any others in it."""
 
     twin: str
     message: Message
@@ -36,6 +38,7 @@ class EventBatch:
 
     @property
     def reason(self) -> str:
+        """The reasons for refusing events, as one text."""
         total = len(self.events) + len(self.reasons)
         if total == 1:
             return self.reasons[0]
@@ -44,11 +47,13 @@ class EventBatch:
 
 
 class Decoder:
+    """Turns messages into event batches, by reltwin's own topics or by the tag map."""
+
     def __init__(self, components: Components, tags: TagMap, zone: tzinfo | None) -> None:
         self.components, self.tags, self._zone = components, tags, zone
 
     def own_topic(self, message: Message, twin: str, component: str | None) -> EventBatch:
-        """`component` is the one that the topic names."""
+        """Decode a message on a twin's telemetry topic. `component` is the one that the topic names."""
         batch = EventBatch(twin, message)
         try:
             entries = split_payload(message.payload, component)
@@ -61,6 +66,7 @@ class Decoder:
         return batch
 
     def mapped_topic(self, message: Message) -> Iterable[EventBatch]:
+        """Decode a message on a topic of the tag map."""
         tags = self.tags.by_topic[message.topic]
         batches = {twin: EventBatch(twin, message) for twin in dict.fromkeys(tag.twin for tag in tags)}
         try:
@@ -76,6 +82,7 @@ class Decoder:
         return batches.values()
 
     def reworded(self, twin: str, component: str | None, fields: object) -> object:
+        """Return an event's fields with the tag map's words and units translated."""
         if not self.tags.rewords or not isinstance(fields, dict):
             return fields
         return self.tags.reword(twin, component or str(fields.get("component")).strip(), fields)
@@ -88,7 +95,7 @@ class Decoder:
         read: Callable[..., object],
         *arguments: Any,
     ) -> None:
-        """Puts in the event whose fields `read` gives, or the reason why not."""
+        """Add to the batch the event whose fields `read` returns, or the reason for refusing it."""
         try:
             event = admit(
                 read(*arguments),

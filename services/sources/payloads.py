@@ -7,6 +7,7 @@ from twin_models.wire.tag_maps import bare_fields
 
 
 def payload_text(payload: bytes | bytearray) -> str:
+    """Return a payload as text. Raises InputError if it is too large, empty or not UTF-8."""
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise InputError(f"the payload is larger than the limit of {MAX_PAYLOAD_BYTES:,} bytes")
     try:
@@ -19,13 +20,16 @@ def payload_text(payload: bytes | bytearray) -> str:
 
 
 def payload_content(payload: bytes | bytearray) -> object:
-    """Decoded JSON, or the text of a bare word or number."""
+    """Return the decoded JSON, or the text of a bare word or number."""
     text = payload_text(payload)
     return decode_json(text) if text[0] in '{["' or text == "null" else text
 
 
 def split_payload(payload: bytes | bytearray, component: str | None) -> list[object]:
-    """`component` is the one that the topic names, which allows a bare state or number."""
+    """Return the fields of each event in a payload. Raises InputError.
+
+    If the topic names a `component`, the payload may be a bare state or number.
+    """
     content = payload_content(payload)
     if isinstance(content, str) and component:
         return [bare_fields(content)]

@@ -1,4 +1,4 @@
-"""Commits event batches to the journal, and tells of what was refused."""
+"""The recorder, which commits event batches to the journal and reports what was refused."""
 
 import itertools
 import json
@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 
 class Recorder:
+    """Commits event batches, counts their outcomes, and publishes rejections."""
+
     def __init__(
         self,
         database: Database,
@@ -48,7 +50,10 @@ class Recorder:
         also: Callable[[sqlite3.Connection], None],
         pause: Callable[[float], bool],
     ) -> Stored | None:
-        """Tries until they are safe on disk, in one transaction with `also`. None: `pause` said to stop."""
+        """Commit the batches in one transaction with `also`, and return the new records.
+
+        It retries until they are safe on disk. It returns None if `pause` says to stop.
+        """
         by_twin = defaultdict(list)
         for batch in batches:
             if batch.events:
@@ -66,6 +71,7 @@ class Recorder:
         return stored
 
     def log_refusal(self, topic: str, reason: str) -> None:
+        """Log a refused message, unless one was logged in the last few seconds."""
         if time.monotonic() >= self._next_log:
             self._next_log = time.monotonic() + LOG_REJECTION_EVERY_S
             log.warning("refused a message on %r: %s", topic[:200], reason)
@@ -91,19 +97,19 @@ class Recorder:
         topic, payload, arrival = batch.message
         self.log_refusal(topic, batch.reason)
         self._counters.rejected.labels(batch.twin).inc()
-        notification = {
+        rejection = {
             "topic": topic[:1000],
             "payload": payload[:PAYLOAD_START_BYTES].decode(errors="replace"),
             "reason": batch.reason,
             "ts": format_instant(arrival),
         }
-        self._publish(twin_topic(batch.twin, "rejected"), json.dumps(notification))
+        self._publish(twin_topic(batch.twin, "rejected"), json.dumps(rejection))
 
 
 def _store(connection: sqlite3.Connection, twin: str, batches: list[EventBatch]) -> list[Record]:
     stored: list[Record] = []
     for are_retained, run in itertools.groupby(batches, lambda batch: batch.is_retained):
-        # A retained one is judged by the last reports, so all before it must be among those.
+        # A retained message is compared with the last reports, so earlier messages are stored first.
         for part in ([batch] for batch in run) if are_retained else [list(run)]:
             messages = [_without_echoes(connection, p) if are_retained else p.events for p in part]
             stored += journal.append_messages(connection, twin, messages)
@@ -111,8 +117,11 @@ def _store(connection: sqlite3.Connection, twin: str, batches: list[EventBatch])
 
 
 def _without_echoes(connection: sqlite3.Connection, batch: EventBatch) -> list[Event]:
-    """The broker sends a retained message again at each subscription. With no time of its own, it would
-    pass for news. It is news only for a component never heard from, or if it differs after a gap."""
+    """Return the events of a retained message that are new.
+
+    The broker resends a retained message at each subscription. An event with no time or id of its own is new
+    only if its component has never reported, or if it differs from the last report after a gap.
+    """
     last_reports.catch_up(connection)
 
     def is_news(event: Event) -> bool:

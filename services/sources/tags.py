@@ -14,10 +14,12 @@ from twin_models.wire.sparkplug import Address
 from twin_models.wire.tag_maps import Meaning, TagFile, TagRow, read_tag_rows
 
 Components = Mapping[str, Mapping[str, Component]]
-"""Of each twin."""
+"""The components of each twin."""
 
 
 class Tag(NamedTuple):
+    """One checked row of a tag map: where a component's value is, and what it means."""
+
     twin: str
     component: str
     meaning: Meaning
@@ -27,6 +29,8 @@ class Tag(NamedTuple):
 
 
 class TagMap:
+    """The tags of all tag files, indexed by topic and by Sparkplug metric. Building it raises InputError."""
+
     def __init__(self, sources: Iterable[TagFile], components: Components) -> None:
         self.by_topic: dict[str, list[Tag]] = {}
         self.by_metric: dict[Address, dict[str, list[Tag]]] = {}
@@ -40,10 +44,11 @@ class TagMap:
 
     @property
     def rewords(self) -> bool:
+        """Whether any tag applies to reltwin's own topics."""
         return bool(self._own)
 
     def reword(self, twin: str, component: str, fields: dict[str, Any]) -> dict[str, Any]:
-        """An event on reltwin's own topics, in the words and units that its component's tags give."""
+        """Translate an event on reltwin's own topics by the words and units of its component's tags."""
         meanings = self._own.get((twin, component))
         if not meanings or str(fields.get("quality")).strip().lower() == "bad":
             return fields

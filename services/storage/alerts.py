@@ -1,4 +1,4 @@
-"""Where each rule stands, and the outbox: every notification, for each receiver to read at its own pace."""
+"""The stored alerts, and the outbox of notifications that each receiver reads at its own pace."""
 
 import itertools
 import json
@@ -16,12 +16,12 @@ class Notification(NamedTuple):
 
     number: int
     written: int
-    """On the wall clock."""
+    """Wall-clock time."""
     content: Json
 
 
 class IdSeries(NamedTuple):
-    """Processes number their alerts without asking each other: each takes its own of every `step` ids."""
+    """One process's series of alert ids: it takes one of every `step`, so processes need not coordinate."""
 
     own: int
     step: int
@@ -30,6 +30,7 @@ class IdSeries(NamedTuple):
 def save(
     connection: Connection, twin: str, states: Mapping[str, object], notifications: Sequence[Json], now: int
 ) -> None:
+    """Store the alerts' states by rule, and append the notifications to the outbox."""
     connection.executemany(
         "INSERT OR REPLACE INTO alerts VALUES (?, ?, ?)",
         [(twin, rule, fast_json.text(state)) for rule, state in states.items()],
@@ -42,6 +43,7 @@ def save(
 
 
 def states_of(connection: Connection, twin: str) -> list[Json]:
+    """Return the stored form of each of the twin's alerts."""
     return [
         json.loads(state)
         for (state,) in connection.execute("SELECT state FROM alerts WHERE twin = ?", (twin,))
@@ -68,13 +70,13 @@ def notifications_after(connection: Connection, number: int, limit: int) -> list
 
 
 def latest_of_each_rule(connection: Connection, until: int) -> list[Notification]:
-    """As a receiver knows them that has read up to the number `until`."""
+    """Return each rule's latest notification up to the number `until`."""
     query = "SELECT max(number), written, content FROM notifications WHERE number <= ? GROUP BY twin, rule"
     return _notifications(connection.execute(query, (until,)))
 
 
 def forget_notifications(connection: Connection, written_before: int, until: int) -> None:
-    """The latest of each rule stays: a receiver that has forgotten is told it again."""
+    """Delete old notifications up to the number `until`. Each rule's latest stays, for reminders."""
     connection.execute(
         "DELETE FROM notifications WHERE written < ? AND number <= ?"
         " AND number NOT IN (SELECT max(number) FROM notifications GROUP BY twin, rule)",

@@ -11,6 +11,7 @@ from twin_models.errors import InputError, quoted, suggestion
 
 
 def check_source(folder: Path, destination: Path, twin: str | None = None) -> None:
+    """Raise InputError if the destination holds a journal, or if the folder lacks `twin`."""
     if (destination / FILE_NAME).exists():
         raise InputError(f"{destination}: already holds a journal; name a new folder")
     if twin is None:
@@ -68,7 +69,7 @@ def _copy(
 def _keep_only(copy: sqlite3.Connection, twin: str) -> None:
     for table in ("records", "results", "alerts", "notifications", "last_reports"):
         copy.execute(f"DELETE FROM {table} WHERE twin != ?", (twin,))
-    # Numbers that are free again will be given out again, so no reader may stand past them.
+    # Freed numbers will be reused, so no cursor may stay past them.
     for readers, last in (
         ("sinks/record/*", journal.last_position(copy)),
         (last_reports.CURSOR, journal.last_position(copy)),

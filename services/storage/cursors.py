@@ -17,8 +17,10 @@ def end(connection: Connection, stream: Stream) -> int:
 
 
 def position(connection: Connection, stream: Stream, sink: str, default: int = 0) -> int:
+    """Return how far the sink has delivered the stream."""
     return read_cursor(connection, f"sinks/{stream}/{sink}", default)
 
 
 def move(connection: Connection, stream: Stream, sink: str, to: int) -> None:
+    """Set the sink's cursor in the stream."""
     write_cursor(connection, f"sinks/{stream}/{sink}", to)

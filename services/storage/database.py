@@ -84,7 +84,7 @@ CREATE TABLE folder (identity TEXT NOT NULL, place TEXT NOT NULL);
 
 
 class _Turns:
-    """Writers of several processes queue here. SQLite itself would make them sleep and try again."""
+    """A file lock that queues the writers of several processes. SQLite would make them sleep and retry."""
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("ab")
@@ -132,7 +132,7 @@ class Database:
 
     @contextlib.contextmanager
     def write(self, *, durable: bool) -> Iterator[sqlite3.Connection]:
-        """One transaction. A power cut may undo the newest ones that were not `durable`."""
+        """Yield a connection in a write transaction. A power cut may undo the newest non-`durable` ones."""
         connection = self._writer
         with self._write_lock:
             if durable != self._is_durable:
@@ -144,7 +144,7 @@ class Database:
 
     @contextlib.contextmanager
     def read(self) -> Iterator[sqlite3.Connection]:
-        """The folder as it is at one instant."""
+        """Yield a connection that sees the folder as it is at one instant."""
         try:
             connection = self._readers.get_nowait()
         except queue.Empty:
@@ -157,10 +157,10 @@ class Database:
             self._readers.put(connection)
 
     def keep_log_short(self, stopping: threading.Event) -> None:
-        """Copies the write-ahead log into the file beside the writers, so that they need not."""
+        """Checkpoint the write-ahead log in the background until stopped, so that writers need not."""
         with contextlib.closing(self._connect()) as connection:
             while not stopping.wait(CHECKPOINT_EVERY_S):
-                with contextlib.suppress(sqlite3.Error):  # writers tell of it
+                with contextlib.suppress(sqlite3.Error):  # the writers report the error
                     _, pages, copied = connection.execute("PRAGMA wal_checkpoint").fetchone()
                     # The log starts again only if a writer finds all of it copied.
                     if copied == pages >= PAGES_WORTH_A_NEW_START:
@@ -188,7 +188,10 @@ class Database:
             self._writer.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT}; COMMIT;")
 
     def _own_identity(self, place: Path) -> str:
-        """A folder that has moved keeps its session. A copy gets its own, or each would evict the other."""
+        """Return the folder's identity. A moved folder keeps it; a copy gets its own.
+
+        Two folders with one identity would evict each other from the broker.
+        """
         identity, was_at = self._writer.execute("SELECT identity, place FROM folder").fetchone() or ("", "")
         if was_at != str(place):
             with self.write(durable=True) as connection:
@@ -205,11 +208,12 @@ def new_identity() -> str:
 
 
 def session_name(identity: str) -> str:
-    """At the broker. A data folder has one owner, so no two instances evict each other."""
+    """Return the folder's MQTT client id. A folder has one owner, so no two instances evict each other."""
     return f"reltwin-{identity}"
 
 
 def is_in_use(folder: Path) -> bool:
+    """Return whether a service owns the folder."""
     try:
         with filelock.FileLock(folder / OWNER_LOCK, blocking=False):
             return False
@@ -218,6 +222,7 @@ def is_in_use(folder: Path) -> bool:
 
 
 def forget_session(connection: sqlite3.Connection) -> None:
+    """Delete the identity and the receipts that tie the folder to a session at the broker."""
     connection.execute("DELETE FROM folder")
     connection.execute("DELETE FROM receipts")
 
@@ -234,7 +239,7 @@ def _is_another_with(other: Path, own: Path, identity: str) -> bool:
 
 @contextlib.contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    """Give the folder as it is at this instant, whether or not a service is writing to it.
+    """Yield a connection that sees the folder at this instant, whether or not a service is writing to it.
 
     The folder is never changed: one of an earlier format is read through an upgraded temporary copy. Raises
     InputError if it cannot be read.
@@ -268,7 +273,7 @@ def reading_any_format(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 def scratch_connection() -> sqlite3.Connection:
-    """A journal that lasts as long as its connection; it spills to a temporary file as it grows."""
+    """Return a temporary journal that lasts as long as the connection, and spills to disk as it grows."""
     connection = sqlite3.connect("", isolation_level=None, check_same_thread=False)
     connection.executescript(f"PRAGMA journal_mode = OFF; {SCHEMA} BEGIN;")
     return connection

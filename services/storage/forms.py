@@ -61,7 +61,7 @@ class Snapshot(NamedTuple):
     """The stored form of each rule's alert."""
 
     def encoded(self) -> Iterator[bytes]:
-        """Yield its JSON in pieces, because encoding a piece keeps the interpreter from all else."""
+        """Yield the JSON in pieces, because the encoder holds the interpreter lock for a whole piece."""
         state = self.timeline
         head = versioned(
             position=self.position,

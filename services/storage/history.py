@@ -23,13 +23,14 @@ def rows_of(twin: str, results: Iterable[Result]) -> list[Row]:
 
 
 class Unstored:
-    """What a twin's history must become: all after the stamp `kept` is replaced by `rows`."""
+    """A pending change of a twin's history: `rows` replace all results after the stamp `kept`."""
 
     def __init__(self) -> None:
         self.kept = END
         self.rows: list[Row] = []
 
     def add(self, twin: str, kept: int, results: Iterable[Result]) -> None:
+        """Replace the pending results after the stamp `kept` with `results`."""
         self.kept = min(self.kept, kept)
         while self.rows and self.rows[-1][1] > kept:
             self.rows.pop()
@@ -43,12 +44,13 @@ class Unstored:
 
 
 def points_after(connection: Connection, twin: str, stamp: int) -> dict[int, list[str]]:
+    """Return the names of the points in each result after `stamp`, by the result's stamp."""
     rows = connection.execute("SELECT stamp, points FROM results WHERE twin = ? AND stamp > ?", (twin, stamp))
     return {later: list(fast_json.members(points)) for later, points in rows}
 
 
 def read_all(connection: Connection, after: int, max_bytes: int) -> tuple[list[Row], int]:
-    """Results of all twins in order of writing, and the number of the last."""
+    """Return about `max_bytes` of all twins' results in order of writing, and the number of the last."""
     found = []
     rows = connection.execute(
         "SELECT number, twin, stamp, rates, metrics, points FROM results WHERE number > ? ORDER BY 1",
@@ -69,7 +71,7 @@ def last_number(connection: Connection) -> int:
 
 
 def in_force(connection: Connection, twin: str, instant: int) -> Result | None:
-    """The last result up to `instant`, without its points."""
+    """Return the last result up to `instant`, without its points."""
     row = connection.execute(
         "SELECT stamp, rates, metrics FROM results WHERE twin = ? AND stamp <= ? ORDER BY stamp DESC LIMIT 1",
         (twin, instant),
@@ -80,10 +82,10 @@ def in_force(connection: Connection, twin: str, instant: int) -> Result | None:
 def series(
     connection: Connection, twin: str, start: int, end: int, metrics: Sequence[Metric], limit: int
 ) -> tuple[list[tuple[int, dict[str, float]]], int]:
-    """At most `limit` rows, and the length of the interval that each stands for (0: one result).
+    """Return at most `limit` rows, and the interval that each stands for (0 means one result).
 
-    An interval holds each metric's worst value, so that thinning hides no outage. It is followed by the
-    last value in it, so that a short outage is not drawn as lasting until the next result.
+    An interval holds each metric's worst value, so that thinning hides no outage. It is followed by the last
+    value in it, so that a short outage is not drawn as lasting until the next result.
     """
     within = "FROM results WHERE twin = ? AND stamp BETWEEN ? AND ?"
     span = (twin, start, end)

@@ -20,7 +20,7 @@ _COLUMNS = "position, twin, type, message, tie, component, state, value, quantit
 
 
 class Record(NamedTuple):
-    """A record without its body. Of `event`, other types fill in only `ts`."""
+    """A journal record without its body. A record that is not an event uses only the `ts` of `event`."""
 
     position: int
     twin: str
@@ -42,7 +42,7 @@ def _records(rows: Iterable[Any]) -> list[Record]:
 
 
 def append_messages(connection: Connection, twin: str, messages: Sequence[Sequence[Event]]) -> list[Record]:
-    """Stores the events of these messages, and returns those that were not there yet."""
+    """Store the events of these messages, and return the records of those that are not duplicates."""
     position, newest = connection.execute(
         "SELECT (SELECT coalesce(max(position), 0) + 1 FROM records),"
         " (SELECT coalesce(max(ts), -1) FROM records INDEXED BY events_in_time"
@@ -96,7 +96,7 @@ def _of_instant(connection: Connection, twin: str, ts: int, component: str) -> l
 
 
 def _says_the_same(event: Event, earlier: list[Record]) -> bool:
-    """As the last of its quantity."""
+    """Return whether the event repeats the last of the earlier ones with its quantity."""
     others = (record.event for record in reversed(earlier[-TIES_LOOKED_AT:]))
     last = next((other for other in others if other.quantity == event.quantity), None)
     return last is not None and last._replace(id=None) == event
@@ -174,11 +174,12 @@ def body_text(connection: Connection, position: int) -> str:
 
 
 def body(connection: Connection, position: int) -> Any:
+    """Return the decoded body of the record at `position`."""
     return fast_json.decode(body_text(connection, position))
 
 
 def newest_with_body(connection: Connection, twin: str, record_type: str, until: int = END) -> int | None:
-    """The position of the newest record of this type whose ts is not after `until`."""
+    """Return the position of the newest record of this type whose ts is not after `until`."""
     row = connection.execute(
         "SELECT position FROM records INDEXED BY bodies"
         " WHERE body IS NOT NULL AND twin = ? AND type = ? AND ts <= ? ORDER BY position DESC LIMIT 1",
@@ -192,12 +193,14 @@ def last_position(connection: Connection) -> int:
 
 
 def next_position(connection: Connection, twin: str, after: int) -> int | None:
+    """Return the position of the twin's next record, or None."""
     query = "SELECT min(position) FROM records INDEXED BY records_of_twin WHERE twin = ? AND position > ?"
     found: int | None = connection.execute(query, (twin, after)).fetchone()[0]
     return found
 
 
 def read_twin(connection: Connection, twin: str, after: int, limit: int, until: int = END) -> list[Record]:
+    """Return up to `limit` of the twin's records between two positions, oldest first."""
     return _records(
         connection.execute(
             f"SELECT {_COLUMNS} FROM records INDEXED BY records_of_twin"
@@ -208,6 +211,7 @@ def read_twin(connection: Connection, twin: str, after: int, limit: int, until: 
 
 
 def read_all(connection: Connection, after: int, limit: int) -> list[Record]:
+    """Return up to `limit` records of all twins after a position, oldest first."""
     query = f"SELECT {_COLUMNS} FROM records WHERE position > ? ORDER BY position LIMIT ?"
     return _records(connection.execute(query, (after, limit)))
 
@@ -215,7 +219,7 @@ def read_all(connection: Connection, after: int, limit: int) -> list[Record]:
 def events_between(
     connection: Connection, twin: str, start: int, end: int, limit: int, *, readings: bool
 ) -> list[Record]:
-    """The newest first."""
+    """Return up to `limit` events in a time range, newest first."""
     index, only = ("events_in_time", "") if readings else ("states_in_time", "AND value IS NULL")
     return _records(
         connection.execute(

@@ -11,13 +11,14 @@ CURSOR = "last_reports"
 
 
 def behind_by(connection: Connection) -> int:
+    """Return how many records `catch_up` has not read yet."""
     return journal.last_position(connection) - read_cursor(connection, CURSOR)
 
 
-def catch_up(connection: Connection, most: int = END) -> None:
-    """Takes in the next `most` records. Of reports with one time, the last to arrive stands."""
+def catch_up(connection: Connection, limit: int = END) -> None:
+    """Update the table from the next `limit` records. Of reports with one time, the last to arrive wins."""
     start = read_cursor(connection, CURSOR)
-    end = min(start + most, journal.last_position(connection))
+    end = min(start + limit, journal.last_position(connection))
     connection.execute(
         "INSERT INTO last_reports SELECT twin, component, coalesce(quantity, ''), ts, state, value"
         " FROM records NOT INDEXED WHERE position > ? AND position <= ? AND type = 'event' AND good"
@@ -30,7 +31,7 @@ def catch_up(connection: Connection, most: int = END) -> None:
 
 
 def like(connection: Connection, twin: str, event: Event) -> tuple[str | None, float | None] | None:
-    """The state and value last reported of the same component and quantity, as of the last `catch_up`."""
+    """Return the last state and value of the event's component and quantity, as of the last `catch_up`."""
     found: tuple[str | None, float | None] | None = connection.execute(
         "SELECT state, value FROM last_reports WHERE twin = ? AND component = ? AND quantity = ?",
         (twin, event.component, event.quantity or ""),

@@ -17,7 +17,7 @@ def twin_names(connection: Connection) -> list[str]:
 
 
 class PastQueries:
-    """Read-only questions about one twin. A time that does not exist is None."""
+    """The read-only queries on one twin. A time that does not exist is None."""
 
     def __init__(self, connection: Connection, twin: str) -> None:
         self._connection, self._twin = connection, twin

@@ -18,11 +18,12 @@ class Cut(NamedTuple):
 
 
 def kept_from(connection: Connection, twin: str) -> int:
-    """The instant from which history is whole; 0 if nothing has been let go."""
+    """Return the instant from which history is complete; 0 if nothing has been deleted."""
     return read_cursor(connection, f"kept/{twin}")
 
 
 def next_cut(connection: Connection, twin: str, latest: int) -> Cut | None:
+    """Return the twin's next possible cut, or None if there is none up to the instant `latest`."""
     row = connection.execute(
         "SELECT ts, twin, position FROM records INDEXED BY bodies WHERE body IS NOT NULL"
         " AND twin = ? AND type = 'snapshot' AND ts > ? ORDER BY position LIMIT 1",
@@ -32,23 +33,25 @@ def next_cut(connection: Connection, twin: str, latest: int) -> Cut | None:
 
 
 def is_read(connection: Connection, cut: Cut, position: int, number: int) -> bool:
-    """Whether a reader that has come to this record and this result is past all that the cut lets go."""
+    """Return whether a reader at this record and this result is past all that the cut deletes."""
     query = "SELECT 1 FROM results WHERE twin = ? AND stamp <= ? AND +number > ? LIMIT 1"
     return position >= cut.snapshot and not connection.execute(query, (cut.twin, cut.ts, number)).fetchone()
 
 
 class Plan(NamedTuple):
+    """What a cut deletes and keeps."""
+
     cut: Cut
     covered: int
     """The last record that the snapshot stands for."""
     spared: tuple[int, int, int]
     """The model, the settings and the rules that hold at the snapshot."""
     first_result: tuple[int, str] | None
-    """The stamp of the result that comes to stand first, and all the points for it."""
+    """The stamp of the result that becomes the first, and the full set of points to store with it."""
 
 
 def plan(connection: Connection, cut: Cut) -> Plan:
-    """The slow part, which needs no lock: all before a cut is closed history."""
+    """Plan a cut. This is the slow part, and needs no lock, because history before a cut is final."""
     snapshot = journal.body(connection, cut.snapshot)
     settings, rules = (
         max(
@@ -67,6 +70,7 @@ def plan(connection: Connection, cut: Cut) -> Plan:
 
 
 def carry_out(connection: Connection, planned: Plan) -> None:
+    """Delete the records and results that the plan names."""
     (ts, twin, snapshot), covered, spared, first_result = planned
     last_reports.catch_up(connection)
     connection.execute(
@@ -89,7 +93,7 @@ def carry_out(connection: Connection, planned: Plan) -> None:
 
 
 def bytes_used(connection: Connection) -> int:
-    """Pages that were let go are used again, so the file stops growing but does not shrink."""
+    """Return the bytes in use. Freed pages are reused, so the file stops growing but does not shrink."""
     pages, free, size = (
         connection.execute(f"PRAGMA {name}").fetchone()[0]
         for name in ("page_count", "freelist_count", "page_size")

@@ -1,4 +1,4 @@
-"""A Dask cluster, as seen by the one who asks for a study."""
+"""The client side of a study on a Dask cluster."""
 
 import asyncio
 import contextlib
@@ -31,17 +31,17 @@ log = logging.getLogger(__name__)
 
 
 class Cluster:
-    """It connects when it is first given work, so that bad input is told without a wait."""
+    """A Dask cluster. It connects only when given work, so that bad input is reported without a wait."""
 
     def __init__(self, address: str, wait_s: float) -> None:
-        """`wait_s` is how long it may be without a scheduler, or without any worker."""
+        """Check the address. `wait_s` is how long to wait for the scheduler, or for any worker."""
         self._address, self._wait_s = _checked(address), wait_s
         self._connected: Client | None = None
         self._workers, self._looked_at = 0, 0.0
         self._deserted_since: float | None = None
 
     def map(self, work: Callable[[Any], Any], batches: Sequence[Any], step: Callable[[], None]) -> list[Any]:
-        """The answers in order. What a lost worker held, Dask gives to another."""
+        """Run `work` on each batch, and return the answers in order. Dask reruns a lost worker's batches."""
 
         # Nested, so that it travels as code: the scheduler unpacks it, and may have no reltwin.
         def reltwin(fingerprint: str, task: bytes) -> Any:
@@ -64,14 +64,14 @@ class Cluster:
                     step()
 
     def single(self, work: Callable[[Callable[[float], None]], Any], show: Callable[[float], None]) -> Any:
-        """What the work tells of its progress, on a worker, is passed on to `show`."""
+        """Run `work` on one worker, and pass its progress to `show`."""
         topic = f"reltwin-{uuid.uuid4()}"
         with self._in_plain_words():
             self._client.subscribe_topic(topic, lambda event: show(event[1]))
         return self.map(functools.partial(on_worker.telling_progress, work), [topic], lambda: None)[0]
 
     def close(self) -> None:
-        """The scheduler then forgets the batches that have not begun."""
+        """Disconnect. The scheduler then drops the batches that have not begun."""
         if self._connected:
             with contextlib.suppress(OSError):
                 self._connected.close(timeout=self._wait_s)
@@ -79,7 +79,7 @@ class Cluster:
     @property
     def _client(self) -> Client:
         if not self._connected:
-            # Dask tells of the same troubles as we do, but with tracebacks.
+            # Dask logs the same errors as we do, but with tracebacks.
             for name in ("distributed", "distributed.client", "tornado"):
                 logging.getLogger(name).setLevel(logging.CRITICAL + 1)
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -144,7 +144,7 @@ class Cluster:
 
 
 async def _greet(address: str, wait_s: float) -> None:
-    """A Client would wait for ever on a port that is silent, such as the dashboard's."""
+    """Check that a scheduler answers. A Client would wait for ever on another port, like the dashboard's."""
     async with rpc(address, timeout=wait_s, connection_args=Security().get_connection_args("client")) as peer:
         if (role := (await peer.identity())["type"]) != "Scheduler":
             raise ConnectionError(f"that is a {role.lower()}")

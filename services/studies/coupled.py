@@ -32,7 +32,7 @@ NOTES = [
     "A system counts only while something in it is down, switched or knocked out. Tanks stay at their "
     "modelled levels, and structures under their modelled loads. Nobody switches round what is knocked out.",
 ]
-# What a model of these kinds does not say, and the metrics yet depend on.
+# The simulator's assumptions, which the metrics depend on and which models of these kinds do not state.
 ASSUMED = {
     "fuel": f"a repair takes {fuel.MEAN_REPAIR_H:g} h on average",
     "truss": f"each member is lost {truss.LOSSES_PER_MEMBER_YR:g} times a year, "
@@ -41,12 +41,15 @@ ASSUMED = {
 
 
 class Batch(NamedTuple):
+    """Some years to simulate, with their own seed. `model` is JSON."""
+
     model: str
     seed: int
     years: int
 
 
 def monte_carlo(model: CoupledModel, run: Run, years: int = USUAL_YEARS) -> Outcome:
+    """Simulate `years` years, and compare each system's yearly ENS with and without the dependencies."""
     if not 2 <= years <= MAX_YEARS:
         raise InputError(f"--years is {years:,}; give 2 to {MAX_YEARS:,}")
     text = model.model_dump_json(exclude_defaults=True)
@@ -77,7 +80,7 @@ def monte_carlo(model: CoupledModel, run: Run, years: int = USUAL_YEARS) -> Outc
 
 
 def simulate(batch: Batch) -> Array:
-    """What went unserved, by year, case and system."""
+    """Return the ENS by year, case and system."""
     engines = _engines(batch.model)
     field = build_field(engines[0].model, Pace(reading_every_s=0, failures_only=True), batch.seed, START)
     moments = list(field.run_until(START + batch.years * YEAR - 1))
@@ -133,7 +136,7 @@ def _notes(model: CoupledModel, years: int, systems: dict[str, dict[str, Any]]) 
         for system in model.systems
         if system.model.kind in ASSUMED
     ]
-    # The rule of three.
+    # The rule of three bounds the chance of something that was never observed.
     unseen = [
         f"{name}: no year had a loss, which is no proof of none. With 95 % confidence, fewer than "
         f"{min(1, 3 / years):.2%} of years have one; simulate more years."

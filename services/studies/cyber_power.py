@@ -29,7 +29,7 @@ MAX_SWITCHES = 60
 
 
 def scenarios(model: CyberPowerModel, run: Run) -> Outcome:
-    """With the power side and the cyber side each ideal or not."""
+    """Assess the model with the power side and the cyber side each ideal or not."""
     found = _assess_all(run, "Scenarios", [variants.in_scenario(model, number) for number in SCENARIOS])
     cases = [
         {"scenario": number, "name": name, **case}
@@ -54,7 +54,7 @@ def scenarios(model: CyberPowerModel, run: Run) -> Outcome:
 
 
 def topologies(model: CyberPowerModel, run: Run) -> Outcome:
-    """Each way of linking the switches, with each way of wiring the EMUs to them."""
+    """Assess each topology of the switches with each way of wiring the EMUs to them."""
     if not 2 <= (count := len(variants.nodes_of(model, "switch"))) <= MAX_SWITCHES:
         raise InputError(f"{model.name}: topologies takes 2 to {MAX_SWITCHES} switches, and it has {count}")
     if count * len(variants.nodes_of(model, "emu")) > MAX_COMPONENTS:
@@ -108,6 +108,7 @@ def topologies(model: CyberPowerModel, run: Run) -> Outcome:
 
 
 def importance(model: CyberPowerModel, run: Run) -> Outcome:
+    """Rank the components by their effect on the loss of load probability."""
     return importance_outcome(model, CyberPowerEngine, run, "lolp", "kWh/yr")
 
 

@@ -7,6 +7,7 @@ from twin_models.fuel import FuelModel
 
 
 def importance(model: FuelModel, run: Run) -> Outcome:
+    """Rank the components by their effect on the network's reliability."""
     return importance_outcome(model, FuelEngine, run, "1 - reliability", "l")
 
 

@@ -18,6 +18,8 @@ BLUE, ORANGE, GREY = "#3b6ea5", "#d9822b", "#8a9199"
 
 
 class Ranking(Protocol):
+    """An engine that can rank its components by importance."""
+
     def importance(self) -> Importance: ...
 
     def assess(self) -> Assessment: ...
@@ -26,7 +28,7 @@ class Ranking(Protocol):
 def importance_outcome(
     model: Model, engine: Callable[[Any], Ranking], run: Run, risk: str, eens_unit: str
 ) -> Outcome:
-    """`risk` names the probability that the measures refer to."""
+    """Run the study and return its outcome. `risk` names the probability that the measures refer to."""
     found, assessment = run.single("Importance", functools.partial(_measure, model, engine))
     name, eens = model.name, assessment.metrics["eens"]
     ranked = dict(sorted(found.items(), key=lambda item: (-round(item[1]["birnbaum"], 12), item[0])))
@@ -81,5 +83,5 @@ def _measure(model: Model, build: Callable[[Any], Ranking], _: Tell) -> tuple[Im
 
 
 def short(value: float) -> str:
-    """For a label in a plot."""
+    """Format a number for a label in a plot."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

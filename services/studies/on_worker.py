@@ -19,7 +19,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @functools.cache
 def fingerprint() -> str:
-    """Of the source that results depend on. A version number would not tell two commits apart."""
+    """Return a hash of the source that results depend on. A version would not tell two commits apart."""
     root, digest = Path(__file__).parents[2], hashlib.sha256()
     for folder in _COMPUTING_FOLDERS:
         for path in sorted((root / folder).rglob("*.py"), key=Path.as_posix):
@@ -28,7 +28,10 @@ def fingerprint() -> str:
 
 
 def compute(expected: str, task: bytes) -> bytes:
-    """In and out as bytes, so that the scheduler needs nothing of ours."""
+    """Run a pickled task, and return the pickled answer, so that the scheduler needs no reltwin.
+
+    Raises ServiceError if this worker's fingerprint is not the `expected` one.
+    """
     if expected != fingerprint():
         raise ServiceError(
             f"the worker at {get_worker().address} has another version of reltwin; "
@@ -40,4 +43,5 @@ def compute(expected: str, task: bytes) -> bytes:
 
 
 def telling_progress(work: Callable[[Callable[[float], None]], Any], topic: str) -> Any:
+    """Run `work`, and publish its progress on the Dask topic."""
     return work(functools.partial(get_worker().log_event, topic))

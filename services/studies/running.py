@@ -1,4 +1,4 @@
-"""How a study is run and what it gives."""
+"""How a study is run, and the outcome that it returns."""
 
 import contextlib
 import functools
@@ -26,12 +26,14 @@ if TYPE_CHECKING:
 Batch = TypeVar("Batch")
 Answer = TypeVar("Answer")
 Tell = Callable[[float], None]
-"""Takes the share of the work that is done."""
+"""A progress callback, which takes the share of the work that is done."""
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table for the terminal. `align` has < or > for each column."""
+
     title: str
     rows: Sequence[Sequence[str]]
     """The first is the header."""
@@ -40,6 +42,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of a study: its data, its tables, a function that plots it, and notes."""
+
     data: dict[str, Any]
     """What `--json` prints, beside `twin`, `kind` and `notes`."""
     tables: Sequence[Table]
@@ -49,21 +53,24 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Run:
-    """All of a study's long work goes through here. Work and answers are plain data, and a batch carries
-    its own seed, so that the result does not depend on where or with how many workers it is computed."""
+    """The seed of a study and the place where its long work runs.
+
+    Work and answers are plain data, and a batch carries its own seed, so the result does not depend on where
+    or with how many workers it is computed.
+    """
 
     seed: int
     workers: int | None = None
-    """Processes on this machine. None: one for each core."""
+    """The number of processes on this machine. None means one for each core."""
     cluster: "Cluster | None" = None
-    """Takes the place of those processes."""
+    """A Dask cluster to use instead of those processes."""
 
     def for_short_work(self) -> "Run":
-        """Starts no process unless some were asked for: that would take longer than the work."""
+        """Return a Run that starts processes only if the user asked, since starting outlasts short work."""
         return replace(self, workers=self.workers or 1)
 
     def single(self, label: str, work: Callable[[Tell], Answer]) -> Answer:
-        """Work that cannot be split: in this process, or on one worker of the cluster."""
+        """Run work that cannot be split, in this process or on one worker of the cluster."""
         with _progress(label, 1) as update:
 
             def show(share: float) -> None:
@@ -74,13 +81,13 @@ class Run:
         return answer
 
     def map(self, label: str, work: Callable[[Batch], Answer], batches: Sequence[Batch]) -> list[Answer]:
-        """The answers in order."""
+        """Run `work` on each batch, and return the answers in order."""
         with self.pool(label, len(batches), len(batches)) as each:
             return each(work, batches)
 
     @contextlib.contextmanager
     def pool(self, label: str, total: int, at_once: int) -> Iterator[Mapper]:
-        """For `total` batches that come in rounds of `at_once`: a `map` whose workers stay between rounds."""
+        """Yield a `map` whose workers persist, for `total` batches that come in rounds of `at_once`."""
         with _progress(label, total) as update:
             step = functools.partial(update, advance=1)
             if self.cluster:
@@ -92,6 +99,7 @@ class Run:
 
 @contextlib.contextmanager
 def running(seed: int, workers: int | None, scheduler: str | None, wait_s: float) -> Iterator[Run]:
+    """Yield the Run that the flags describe, and close its cluster afterwards. Raises InputError."""
     if scheduler is None:
         yield Run(seed, workers)
         return

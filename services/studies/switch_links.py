@@ -33,6 +33,7 @@ def optimize(
     iterations: int = 20,
     local_search: bool = True,
 ) -> tuple[CyberPowerModel, Outcome]:
+    """Search for the best links between the switches, and return the best model and the outcome."""
     if algorithm not in ALGORITHMS:
         hint = suggestion(algorithm, ALGORITHMS)
         raise InputError(f"--algorithm is {quoted(algorithm)}; give {choices(ALGORITHMS)}{hint}")
@@ -146,7 +147,7 @@ def _draw_convergence(axes: "Axes", algorithm: str, history: list[float], local:
 
 
 def _draw_design(axes: "Axes", switches: list[str], design: Design) -> None:
-    """On a circle, in the order of a walk along the branches, so that a ring looks like one."""
+    """Draw the switches on a circle, in the order of a walk along the branches, so a ring looks like one."""
     order: list[int] = []
     waiting = [0]
     while waiting:

@@ -4,6 +4,8 @@ from prometheus_client import CollectorRegistry, Counter
 
 
 class Counters:
+    """The Prometheus counters of events, messages and InfluxDB lines."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.accepted = self._counter("events_accepted", "Events stored in the journal", "twin")

@@ -1,4 +1,4 @@
-"""Trouble that is not the input's fault."""
+"""Errors that are not caused by bad input."""
 
 
 class ServiceError(Exception):

@@ -1,4 +1,4 @@
-"""JSON on the way of an event, where the standard library's encoder would take a fifth of all the time."""
+"""Fast JSON for the path of an event, where the standard encoder would take a fifth of all the time."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import msgspec
 
 
 def _plain(value: Any) -> Any:
-    """A NumPy scalar that an engine has let through."""
+    """Convert a NumPy scalar that an engine has returned."""
     return value.item()
 
 
@@ -14,7 +14,7 @@ encode = msgspec.json.Encoder(enc_hook=_plain).encode
 """Strict JSON: a number that is not finite becomes null."""
 decode = msgspec.json.Decoder().decode
 members = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
-"""Of an object, each still encoded."""
+"""Decodes an object into its members, and leaves each value encoded."""
 
 
 def text(value: Any) -> str:

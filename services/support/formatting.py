@@ -6,7 +6,7 @@ from twin_models.events import Event
 
 
 def format_number(value: float | None) -> str:
-    """Six digits, and more where fewer would round a probability up to 1."""
+    """Format a number to six digits, or more where six would round a probability up to 1."""
     if value is None:
         return "-"
     if abs(value) >= 1e5:
@@ -16,6 +16,7 @@ def format_number(value: float | None) -> str:
 
 
 def describe_event(event: Event) -> str:
+    """Return an event in a few words, such as "L4 down"."""
     if not event.good:
         return f"{event.component} bad quality"
     return f"{event.component} {event.state or f'{event.quantity} {format_number(event.value)}'}"

@@ -11,6 +11,8 @@ MAX_ANSWER_BYTES = 10_000_000
 
 
 class AnswerError(OSError):
+    """The server answered with a status of 300 or above."""
+
     def __init__(self, status: int) -> None:
         super().__init__(f"answered {status}")
         self.status = status
@@ -29,17 +31,19 @@ def is_http_url(url: str) -> bool:
 
 
 def without_login(url: str) -> str:
+    """Return the URL without its user name and password."""
     parts = urlsplit(url)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
 
 
 def login_of(url: str) -> str | None:
+    """Return the URL's "user:password", or None."""
     parts = urlsplit(url)
     return f"{unquote(parts.username)}:{unquote(parts.password or '')}" if parts.username else None
 
 
 def request_json(method: str, url: str, content: object = None, token: str | None = None) -> Any:
-    """The decoded answer, or None if it is not JSON. Raises OSError."""
+    """Send a request, and return the decoded answer, or None if it is not JSON. Raises OSError."""
     headers = (
         {"Authorization": f"Bearer {token}"} if token else urllib3.make_headers(basic_auth=login_of(url))
     )

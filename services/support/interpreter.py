@@ -1,4 +1,4 @@
-"""Python's own pauses, kept short in a process that has to answer events."""
+"""Interpreter tuning that keeps Python's own pauses short in a process that handles events."""
 
 import functools
 import gc
@@ -9,15 +9,18 @@ import time
 
 # How long a thread that computes may keep the interpreter from one that has an event to pass on.
 SWITCH_INTERVAL_S = 0.0002
-# Left to itself, the collector goes through each burst of messages several times, and now and then
-# through all open steps. Hardly any of our garbage has cycles, so it goes by the clock.
+# By default the garbage collector scans each burst of messages several times, and now and then all open
+# steps. Hardly any of our garbage has cycles, so it runs on a timer instead.
 MAX_NEW_OBJECTS = 200_000
 COLLECT_NEW_EVERY_S = 0.25
 COLLECT_ALL_EVERY_S = 600
 
 
 def tune_interpreter() -> None:
-    """Call it once the twins are built: what there is by then is never gone through again."""
+    """Shorten thread switches and put garbage collection on a timer.
+
+    Call it once the twins are built, because the objects that exist by then are never scanned again.
+    """
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     gc.freeze()
     _start_collecting()

@@ -1,4 +1,4 @@
-"""How the log reads, in the command and in its worker processes."""
+"""The log format of the command and of its worker processes."""
 
 import logging
 

@@ -7,7 +7,10 @@ from twin_models.errors import InputError
 
 
 def broker_context(ca: Path | None, cert: Path | None, key: Path | None, key_password: str) -> ssl.SSLContext:
-    """With no `ca`, the system's authorities are trusted. The broker's name is always checked."""
+    """Return the TLS context for the broker. Raises InputError.
+
+    With no `ca`, the system's authorities are trusted. The broker's name is always checked.
+    """
     try:
         context = ssl.create_default_context(cafile=ca)
     except OSError as error:
@@ -20,6 +23,7 @@ def broker_context(ca: Path | None, cert: Path | None, key: Path | None, key_pas
 
 
 def load_certificate(context: ssl.SSLContext, side: str, cert: Path, key: Path | None, password: str) -> None:
+    """Load a certificate and its key. Raises InputError that names the setting `{side}_cert`."""
     try:
         context.load_cert_chain(cert, key, password)
     except OSError as error:

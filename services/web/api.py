@@ -1,4 +1,4 @@
-"""The routes that tell how twins stand and stood."""
+"""The routes that read the twins' present state and history."""
 
 import dataclasses
 import functools
@@ -24,12 +24,14 @@ To = Annotated[str | None, Query(description=f"{TIME}; by default the end")]
 
 
 def find_twin(service: Service, name: str) -> Twin:
+    """Return the named twin, or raise a 404."""
     if name not in service.twins:
         raise HTTPException(404, f"no twin {quoted(name)}{suggestion(name, service.twins)}")
     return service.twins[name]
 
 
 def api_routes(service: Service) -> APIRouter:
+    """Return the router of the read-only routes."""
     router = APIRouter(prefix="/api/v1", default_response_class=JSONResponse)
 
     find = functools.partial(find_twin, service)

@@ -23,6 +23,7 @@ CONSOLE = Path(__file__).parent / "console"
 
 
 def create_app(service: Service) -> FastAPI:
+    """Return the service's web application."""
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(
         title="reltwin", version=importlib.metadata.version("reltwin"), docs_url=None, redoc_url=None
@@ -43,13 +44,16 @@ def create_app(service: Service) -> FastAPI:
 
     @app.get("/healthz")
     def healthz() -> JSONResponse:
-        """The process is alive."""
+        """Whether the process is alive; status 503 if a part of it has stopped."""
         alive = not service.crashed.is_set()
         return JSONResponse({"alive": alive}, 200 if alive else 503)
 
     @app.get("/readyz")
     def readyz(request: Request) -> JSONResponse:
-        """Subscribed and caught up; else 503, with the problems for one who may read them."""
+        """Whether the service is subscribed and caught up; else 503.
+
+        A caller who may read gets the details.
+        """
         health = service.health()
         return JSONResponse(
             health if caller_of(request) else {"ready": health["ready"]}, 200 if health["ready"] else 503
@@ -62,7 +66,7 @@ def create_app(service: Service) -> FastAPI:
 
     @app.get("/metrics")
     def metrics() -> Response:
-        """For Prometheus."""
+        """The counters and gauges, in Prometheus's text format."""
         return Response(generate_latest(service.counters.registry), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/", include_in_schema=False)

@@ -23,4 +23,5 @@ Body = Annotated[Any, Depends(_json_body)]
 
 
 def documented(schema: type[pydantic.BaseModel]) -> dict[str, Any]:
+    """Return the OpenAPI description of a request body."""
     return {"requestBody": {"content": {"application/json": {"schema": schema.model_json_schema()}}}}

@@ -39,6 +39,8 @@ Operator = Annotated[Caller, Depends(operator_of)]
 
 
 class Action(pydantic.BaseModel):
+    """The body of an acknowledgement."""
+
     model_config = ConfigDict(**STRICT)
 
     by: Id | None = None
@@ -46,12 +48,15 @@ class Action(pydantic.BaseModel):
 
 
 class Shelving(Action):
+    """The body of a request to shelve an alert."""
+
     for_s: Annotated[float, Field(ge=0, le=LONGEST_SHELF_S)] = 3600
     """0 takes it off the shelf."""
     until: str | None = None
 
 
 def control_routes(service: Service, closing: threading.Event) -> APIRouter:
+    """Return the router of these routes. The live stream ends when `closing` is set."""
     router = APIRouter(prefix="/api/v1")
     asking = threading.Semaphore(MAX_REQUESTS_AT_ONCE)
 
@@ -60,7 +65,7 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
         if not service.whatif_rate.allows_another():
             raise HTTPException(429, TOO_MANY, {"Retry-After": "1"})
         if not asking.acquire(blocking=False):
-            raise HTTPException(429, "too many questions at once", {"Retry-After": "1"})
+            raise HTTPException(429, "too many what-if requests at once", {"Retry-After": "1"})
         try:
             yield
         finally:
@@ -77,7 +82,7 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
 
     @router.post("/twins/{twin}/whatif", openapi_extra=documented(WhatIfRequest))
     def whatif(twin: str, body: Body) -> Response:
-        """Tries changes on a copy of the twin, which itself stays as it is."""
+        """Try changes on a copy of the twin. The twin itself does not change."""
         found, request = find_twin(service, twin), parse_whatif(body)
         with rate_limited():
             return Response(
@@ -87,7 +92,7 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
 
     @router.get("/twins/{twin}/risks")
     def risks(twin: str) -> JSONResponse:
-        """The next failures and the repairs that matter most, with the `seq` that they belong to."""
+        """The contingencies and the repairs that matter most, with the `seq` that they were ranked at."""
         return JSONResponse(service.risks.report(find_twin(service, twin), RISKS_WAIT_S))
 
     @router.get("/twins/{twin}/repair-order")
@@ -104,19 +109,22 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
 
     @router.get("/alerts")
     def alerts() -> JSONResponse:
-        """The alerts that are firing, shelved or not yet acknowledged, the most pressing first."""
+        """The alerts that are firing, shelved or not yet acknowledged, the most urgent first."""
         return JSONResponse(service.alerts())
 
     @router.post("/alerts/{alert_id}/ack", openapi_extra=documented(Action))
     def acknowledge(alert_id: str, caller: Operator, body: Body) -> JSONResponse:
-        """Says that someone has seen it, and records who."""
+        """Acknowledge an alert, and record who did."""
         if not isinstance(body, dict):
             raise InputError('give nothing, or an object such as {"by": "night shift"}')
         return act(caller, checked(Action, body, "the request"), alert_id, "ack")
 
     @router.post("/alerts/{alert_id}/shelve", openapi_extra=documented(Shelving))
     def shelve(alert_id: str, caller: Operator, body: Body) -> JSONResponse:
-        """Silences it `for_s` seconds, or `until` a time."""
+        """Shelve an alert for `for_s` seconds, or `until` a time.
+
+        A shelved alert does not notify when it fires.
+        """
         if not isinstance(body, dict):
             raise InputError('give an object such as {"for_s": 3600}')
         shelving, now = checked(Shelving, body, "the request"), time.time_ns()

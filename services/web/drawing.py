@@ -10,6 +10,7 @@ from services.web.tiling import side_by_side
 
 
 def drawing(engine: Engine) -> dict[str, Any]:
+    """Return the engine's diagram with a position for each node, as JSON for the console."""
     diagram = engine.diagram()
     parts = {name: _laid_out(part) for name, part in (diagram.parts or {"": diagram}).items()}
     drawn: dict[str, Any] = {"one_line": not diagram.parts and parts[""][2]}
@@ -28,7 +29,7 @@ def drawing(engine: Engine) -> dict[str, Any]:
 
 
 def _laid_out(diagram: Diagram) -> tuple[list[dict[str, Any]], list[dict[str, Any]], bool]:
-    """Its nodes and links, and whether it is a one-line drawing."""
+    """Return the placed nodes and links, and whether they form a one-line diagram."""
     places, parents = lay_out(diagram)
     nodes = [
         {"id": n.id, "shape": n.shape, "component": n.component, "point": n.point, "parts": n.parts}

@@ -20,7 +20,7 @@ HEADERS = {
     "Cache-Control": "no-cache",
 }
 SESSION_ROUTE = "/api/v1/session"
-# They hold no metrics.
+# These routes reveal no metrics, so they need no token.
 OPEN_ROUTES = ("/", "/healthz", "/readyz", SESSION_ROUTE)
 OPEN_FOLDERS = ("/console/", "/plotly/")
 
@@ -33,11 +33,13 @@ def is_loopback(host: str) -> bool:
 
 
 def caller_of(request: Request) -> Caller | None:
+    """Return the request's caller, or None if it is not signed in."""
     caller: Caller | None = request.state.caller
     return caller
 
 
 def operator_of(request: Request) -> Caller:
+    """Return the request's caller, or raise a 403 if that is not an operator."""
     caller = caller_of(request)
     if caller is None or caller.role != "operator":
         raise HTTPException(403, "this token may only read; an operator's is needed")
@@ -45,6 +47,8 @@ def operator_of(request: Request) -> Caller:
 
 
 def guard(app: FastAPI, gate: Gate) -> None:
+    """Add the access checks, the security headers and the session routes to the application."""
+
     @app.middleware("http")
     async def check(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
         request.state.caller = _identify(request, gate)
@@ -60,7 +64,7 @@ def guard(app: FastAPI, gate: Gate) -> None:
 
     @app.post(SESSION_ROUTE)
     def sign_in(request: Request, body: Body) -> JSONResponse:
-        """Takes `{"token": ...}`, and sets a cookie that stands for it."""
+        """Sign in with `{"token": ...}`, and get a session cookie."""
         token = str(body.get("token")) if isinstance(body, dict) else ""
         if not (caller := gate.by_token(token)):
             raise HTTPException(401, "this token is not known")
@@ -77,14 +81,14 @@ def guard(app: FastAPI, gate: Gate) -> None:
 
     @app.delete(SESSION_ROUTE)
     def sign_out(request: Request) -> JSONResponse:
-        """Removes the cookie."""
+        """Sign out by removing the session cookie."""
         response = JSONResponse({})
         response.delete_cookie(_cookie_name(request))
         return response
 
 
 def _cookie_name(request: Request) -> str:
-    """A browser shares cookies between the ports of a host."""
+    """Return a cookie name that includes the port, because a browser shares cookies between ports."""
     return "reltwin" + "".join(filter(str.isdigit, request.headers.get("host", "").rpartition(":")[2]))[:5]
 
 
@@ -105,10 +109,10 @@ def _refusal(request: Request, gate: Gate) -> Response | None:
         origin = urlsplit(headers["origin"]).netloc if "origin" in headers else host
     except ValueError:
         return JSONResponse({"detail": "the Host or Origin header is malformed"}, 400)
-    # Another site can point its own name at this machine, and so become our origin.
+    # This stops DNS rebinding: another site can point its own name at this machine, and so become our origin.
     if gate.is_open and not is_loopback(name):
         return JSONResponse({"detail": "with no tokens set, only localhost is served"}, 403)
-    # A browser says where a request is from, which holds behind a proxy too. Else compare the names.
+    # A browser says where a request is from, which works behind a proxy too. Otherwise compare the names.
     site = headers.get("sec-fetch-site")
     is_foreign = site not in ("same-origin", "none") if site else origin != host
     is_a_link = request.method == "GET" and headers.get("sec-fetch-dest") == "document"

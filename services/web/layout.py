@@ -25,12 +25,15 @@ Neighbours = dict[str, list[str]]
 
 
 class Layout(NamedTuple):
+    """The position of each node, and the tree of a one-line diagram."""
+
     places: Places
     parents: dict[str, str]
     """In a one-line drawing, the node that each hangs from; other links go round as arcs."""
 
 
 def lay_out(diagram: Diagram) -> Layout:
+    """Place the nodes by their own coordinates if enough have them, or else as a mesh or as feeders."""
     given = {node.id: (node.position[0], -node.position[1]) for node in diagram.nodes if node.position}
     neighbours = _neighbours(diagram, spare=True)
     # What hangs from one placed node, as a load does from its bus, needs no place of its own.
@@ -57,7 +60,10 @@ def _neighbours(diagram: Diagram, *, spare: bool) -> Neighbours:
 
 
 def _by_coordinates(diagram: Diagram, given: Places, neighbours: Neighbours) -> Places:
-    """A node with none goes beside a neighbour, or else in a row underneath. Those on one spot are parted."""
+    """Place nodes at their coordinates, and spread out those that share a spot.
+
+    A node with no coordinates goes beside a neighbour, or else in a row underneath.
+    """
     lengths = [
         math.dist(given[k.start], given[k.end]) for k in diagram.links if {k.start, k.end} <= given.keys()
     ]
@@ -87,7 +93,7 @@ def _by_coordinates(diagram: Diagram, given: Places, neighbours: Neighbours) -> 
 def _beside(
     centre: tuple[float, float], around: list[tuple[float, float]], distance: float
 ) -> tuple[float, float]:
-    """In the middle of the widest gap between the directions of what is `around`."""
+    """Return a place in the middle of the widest gap between the directions to the points `around`."""
     x, y = centre
     angles = sorted(math.atan2(b - y, a - x) for a, b in around if (a, b) != centre) or [-math.pi / 2]
     start, end = max(itertools.pairwise([*angles, angles[0] + math.tau]), key=lambda gap: gap[1] - gap[0])
@@ -95,7 +101,7 @@ def _beside(
 
 
 def _spanning_forest(diagram: Diagram) -> tuple[list[str], dict[str, str]]:
-    """Breadth first from all sources at once. Parents come before their children."""
+    """Return roots and parents, breadth first from all sources at once. Parents precede their children."""
     neighbours = _neighbours(diagram, spare=False)
     roots = [node.id for node in diagram.nodes if node.shape == "source"]
     parents: dict[str, str] = {}
@@ -115,10 +121,13 @@ def _spanning_forest(diagram: Diagram) -> tuple[list[str], dict[str, str]]:
 
 
 class _OneLine:
-    """A main line runs to the right. Short laterals hang from it, and each larger branch gets a row below."""
+    """The layout of a one-line diagram.
+
+    A main line runs to the right. Short laterals hang from it, and each larger branch gets a row below.
+    """
 
     def __init__(self, roots: list[str], parents: dict[str, str], tied: set[str]) -> None:
-        """The `tied` nodes stay on a main line."""
+        """Place all nodes. The `tied` ones stay on a main line."""
         self.places: Places = {}
         self._children: Neighbours = {name: [] for name in (*roots, *parents)}
         self._size = dict.fromkeys(self._children, 1)
@@ -134,7 +143,7 @@ class _OneLine:
             y += self._row(*waiting.pop(), y, waiting) + 1.2
 
     def _row(self, name: str, x: float, y: float, waiting: list[tuple[str, float]]) -> float:
-        """Returns how far it hangs down."""
+        """Place one row, and return how far its laterals hang down."""
         depth = 0.0
         while True:
             self.places[name] = x, y
@@ -164,7 +173,7 @@ class _OneLine:
 
 
 def _relaxed(diagram: Diagram) -> Places:
-    """Stress majorisation (Gansner, Koren and North, 2004), from a start by classical scaling."""
+    """Place a mesh by stress majorisation (Gansner, Koren and North, 2004), from classical scaling."""
     number = {node.id: index for index, node in enumerate(diagram.nodes)}
     count = len(number)
     hops = np.full((count, count), np.inf)
@@ -177,7 +186,7 @@ def _relaxed(diagram: Diagram) -> Places:
     centring = np.eye(count) - 1 / count
     values, vectors = np.linalg.eigh(-0.5 * centring @ hops**2 @ centring)
     points = vectors[:, [-1, -2]] * np.sqrt(np.abs(values[[-1, -2]]))
-    points += np.random.default_rng(0).normal(0, 0.1, points.shape)  # parts nodes that are alike
+    points += np.random.default_rng(0).normal(0, 0.1, points.shape)  # separates symmetric nodes
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     solver = np.linalg.pinv(np.diag(weights.sum(1)) - weights)
     for _ in range(150):

@@ -9,6 +9,8 @@ from services.app.service import Service
 
 
 class Gauges(Collector):
+    """The Prometheus collector of the service's gauges."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
 
@@ -30,13 +32,13 @@ class Gauges(Collector):
             )
         twice = {name for rival in self._service.claims.rivals() for name in rival.twins}
         yield GaugeMetricFamily("reltwin_twins_claimed_twice", "Twins that others serve too", len(twice))
-        metrics = GaugeMetricFamily("reltwin_metric", "A twin's figure", labels=["twin", "kind", "metric"])
-        seq = GaugeMetricFamily("reltwin_seq", "Events in a twin's figures", labels=["twin"])
+        metrics = GaugeMetricFamily("reltwin_metric", "A twin's metric", labels=["twin", "kind", "metric"])
+        seq = GaugeMetricFamily("reltwin_seq", "Events in a twin's metrics", labels=["twin"])
         late = GaugeMetricFamily(
             "reltwin_late_events", "Events older than the lateness window", labels=["twin"]
         )
         current = GaugeMetricFamily(
-            "reltwin_twin_current", "1 if a twin's figures are up to date", labels=["twin"]
+            "reltwin_twin_current", "1 if a twin's metrics are up to date", labels=["twin"]
         )
         for name, twin in self._service.twins.items():
             report = twin.report()

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def check_exposure(settings: Settings) -> None:
+    """Raise InputError if other machines could reach the server with no token, or its certificate is bad."""
     host, _ = settings.http_address or DEFAULT_ADDRESS
     if not is_loopback(host) and not settings.all_tokens:
         raise InputError(
@@ -36,7 +37,7 @@ def check_exposure(settings: Settings) -> None:
 
 
 def listen(address: tuple[str, int] | None, *, any_port: bool) -> socket.socket:
-    """With `any_port`, a taken port gives way to a free one."""
+    """Return a listening socket, on a free port if `any_port` and the port is taken. Raises ServiceError."""
     host, port = address or DEFAULT_ADDRESS
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -53,7 +54,7 @@ def listen(address: tuple[str, int] | None, *, any_port: bool) -> socket.socket:
 
 @contextlib.contextmanager
 def serving(app: FastAPI, listening: socket.socket, settings: Settings) -> Iterator[str]:
-    """Gives the address to open."""
+    """Serve the application on a thread within the block, and yield its URL."""
     config = uvicorn.Config(
         app,
         log_config=None,

@@ -13,7 +13,7 @@ Size = tuple[float, float]
 
 
 def side_by_side(parts: dict[str, Nodes], rigid: Container[str]) -> list[dict[str, Any]]:
-    """Moves the nodes, and gives the frames: in columns, of the height that fills a screen best.
+    """Arrange the parts in columns that best fill a screen, move their nodes, and return the frames.
 
     A drawing that is not `rigid` grows to fill its frame.
     """

@@ -15,6 +15,8 @@ METER_NOISE = 0.03
 
 
 class PowerField(Field):
+    """Simulates branch faults with their trips, isolation and restoration, and the load meters."""
+
     def __init__(self, model: PowerModel, pace: Pace, seed: int, start: int) -> None:
         super().__init__(model, pace, seed, start)
         self._model = model

@@ -16,13 +16,16 @@ from twin_models.power import PowerModel, Source
 from twin_models.times import parse_zone
 
 LIVELY_HOURS_PER_READING = 1
-# For watching, units take this share of the failures: at their own rates they would crowd out the faults.
+# In a lively run units get this share of the failures. At their own rates they would crowd out the faults.
 LIVELY_SHARE_OF_UNITS = 0.3
 
 
 class MicrogridField(PowerField):
-    """Switching is planned as if every unit could feed a fault, since one that is idle may start. What
-    the meters read comes from a second engine, which knows the units' limits and the true demand."""
+    """Simulates a distribution network with generators, batteries or load profiles.
+
+    Switching is planned as if every unit could feed a fault, since one that is idle may start. The meter
+    readings come from a second engine, which knows the units' limits and the true demand.
+    """
 
     def __init__(self, model: PowerModel, pace: Pace, seed: int, start: int) -> None:
         self._active, self._metered = model, PowerEngine(model)
@@ -32,7 +35,7 @@ class MicrogridField(PowerField):
         self._wind, self._sky = self.random.gauss(), self.random.gauss()
 
     def report(self, event: Event) -> None:
-        """A unit is down while it has failed, and while it has tripped with a fault."""
+        """Emit an event. A unit is reported down while it has failed or has tripped with a fault."""
         if event.state is not None:
             if event.component in self._units:
                 is_out = event.component in self._failed or event.component in self._truth.down
@@ -67,7 +70,7 @@ class MicrogridField(PowerField):
         self.report(Event(name, "up"))
 
     def _read_meters(self) -> None:
-        """Units first, so that a twin knows why a load reads low before it hears that it does."""
+        """Report the units and then the loads, so that a twin already knows why a load reads low."""
         engine, cell = self._metered, cell_at(self.now, parse_zone(self._active.timezone))
         supply = engine.supply
         assert isinstance(supply, IslandSupply)
@@ -81,7 +84,7 @@ class MicrogridField(PowerField):
                 quantity, share = OUTPUT_KW, shares[round(NormalDist().cdf(deviate) * (len(shares) - 1))]
             reading = Event(unit.id, value=round(float(unit.capacity_kw * share), 3), quantity=quantity)
             engine.apply(reading)
-            # It says what it could give, so a unit that is down still has its reading when it is back.
+            # A unit reports what it could give, so its reading is valid when it comes back up.
             self.report(reading)
         charges = supply.operating_point().charge_kwh[len(self._active.generators) :].tolist()
         for battery, kwh in zip(self._active.batteries, charges, strict=True):
@@ -98,7 +101,7 @@ class MicrogridField(PowerField):
             self.report(Event(name, value=round(kw * (1 - share), 3)))
 
     def _move_weather(self) -> None:
-        """Each keeps to the model's distribution, and has forgotten itself after about a spell."""
+        """Step wind and sky. Each keeps the model's distribution, and is correlated over about a spell."""
         pace = self.pace
         hours = pace.hours_per_reading(LIVELY_HOURS_PER_READING)
         kept = math.exp(-hours / self._active.weather_spell_h)

@@ -112,7 +112,7 @@ def test_questions_past_the_rate_are_refused(site):
     with Mqtt(mosquitto.port, "reltwin/one-load/whatif/+", login=("viewer", PASSWORDS["viewer"])) as viewer:
         for number in range(1000):
             viewer.send("one-load/whatif", {"id": number}, wait=False)
-        viewer.next(lambda answer: "limit of 50 questions a second" in answer.get("error", ""))
+        viewer.next(lambda answer: "limit of 50 what-if requests a second" in answer.get("error", ""))
     eventually(lambda: served.http.post("/api/v1/twins/one-load/whatif").status_code == 200)
 
 

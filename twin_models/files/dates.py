@@ -1,4 +1,4 @@
-"""A column of times as spreadsheets spell it. The whole column can prove what one cell cannot."""
+"""Columns of times as spreadsheets spell them. A whole column can settle what one cell leaves open."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,10 @@ _DIGITS_OF_A_DATE = re.compile(r"20\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d)?")
 
 
 def respelt_times(cells: Sequence[str], *, in_workbook: bool) -> list[str]:
-    """With the year first and 24 hours. What is spelt otherwise is left as it is."""
+    """Return the times with the year first and a 24-hour clock. Raises InputError if they are ambiguous.
+
+    A cell in an unknown spelling is left as it is.
+    """
     _refuse_false_epoch_times(cells, in_workbook)
     dates = [date for cell in cells if (date := _EITHER_WAY.match(cell))]
     day_first, month_first = (any(int(date[part]) > 12 for date in dates) for part in (1, 2))
@@ -29,7 +32,7 @@ def respelt_times(cells: Sequence[str], *, in_workbook: bool) -> list[str]:
 
 
 def _refuse_false_epoch_times(cells: Sequence[str], in_workbook: bool) -> None:
-    """Taken as seconds since 1970, these would make an outage of a day last a second."""
+    """Refuse day numbers and compact dates. Read as epoch time, a day's outage would last a second."""
     if not cells:
         return
     if all(map(_DAY_NUMBER.fullmatch, cells)) and (in_workbook or not all(map(str.isdigit, cells))):

@@ -28,6 +28,7 @@ class Record(dict[str, Any]):
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    """Return the mapping in a YAML or JSON file. Raises InputError."""
     text = read_text(path)
     document = parse_json(text, str(path)) if path.suffix.lower() == ".json" else _parse_yaml(text, path)
     if not isinstance(document, dict):
@@ -37,6 +38,8 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def parse_json(text: str, source: str) -> Any:
+    """Parse a JSON document, and keep its scalars as text. Raises InputError that names `source`."""
+
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         seen: set[str] = set()
         for key, _ in pairs:

@@ -13,7 +13,7 @@ _WITH_DECIMAL = {
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that the cells prove to be in use: `0,5` proves one, `1,234` none."""
+    """Return the decimal marks that the cells prove to be in use: `0,5` proves one, `1,234` none."""
     proven = set()
     for cell in map(_unspaced, cells):
         fitting = [mark for mark, pattern in _WITH_DECIMAL.items() if pattern.fullmatch(cell)]
@@ -23,7 +23,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def plain_number(cell: str, decimal: str | None) -> str | None:
-    """The cell as Python spells it; unchanged if it is no number; None if it could be two numbers."""
+    """Return the cell as Python spells it: unchanged if it is no number, and None if it is ambiguous."""
     text = _unspaced(cell)
     if decimal is None and _EITHER_WAY.fullmatch(text):
         return None

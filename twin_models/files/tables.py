@@ -46,7 +46,10 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Table:
-    """The rows under the header, without their empty cells. Title rows and empty rows are passed over."""
+    """Return the rows under the header, without their empty cells. Raises InputError.
+
+    Title rows and empty rows are skipped.
+    """
     table = Table()
     table.source = str(path)
     separator = None
@@ -102,7 +105,7 @@ def _csv_rows(path: Path, text: str, columns: Columns) -> tuple[str, Iterator[Ce
 
 
 def _choose_sheet(path: Path, columns: Columns, sheet: str | None, likely: str, tops: Tops) -> str:
-    """By its name; else the only one that has the table's header."""
+    """Return the sheet with the given name, or else the only one that has the table's header."""
     for title in tops:
         if _column_name(title) == _column_name(sheet or likely):
             return title

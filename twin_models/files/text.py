@@ -26,6 +26,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x80
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return a file's bytes. Raises InputError if it is unreadable or too large."""
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > MAX_FILE_BYTES
@@ -40,7 +41,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text, with `\\n` for every line end."""
+    """Return the file's text, with `\\n` for every line end. Raises InputError."""
     data = read_bytes(path)
     chosen = encoding or _marked_encoding(data)
     try:

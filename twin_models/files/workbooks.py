@@ -20,7 +20,7 @@ Tops = dict[str, Iterator[tuple[Any, ...]]]
 
 
 def sheet_rows(path: Path, choose: Callable[[Tops], str]) -> tuple[str, Iterator[Cells]]:
-    """The title of the chosen sheet, and its numbered rows."""
+    """Return the title of the chosen sheet, and its numbered rows. Raises InputError."""
     import openpyxl
 
     data = io.BytesIO(read_bytes(path))
@@ -45,7 +45,7 @@ def sheet_rows(path: Path, choose: Callable[[Tops], str]) -> tuple[str, Iterator
 
 
 def _rows(path: Path, page: Any) -> Iterator[tuple[Any, ...]]:
-    """One cell far to the right makes a row of 16,384, so a small file can hold very many."""
+    """Yield a sheet's rows, up to a limit on cells: one cell far to the right makes a row of 16,384."""
     page.reset_dimensions()
     cells = 0
     for cells_of_row in page.iter_rows(values_only=True):

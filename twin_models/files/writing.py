@@ -14,7 +14,7 @@ from twin_models.errors import InputError
 
 
 def check_writable(path: Path) -> None:
-    """Before a long computation, so that its result is not lost."""
+    """Raise InputError if `path` cannot be written. Call it before a long computation."""
     if (
         path.is_dir()
         or not path.parent.is_dir()
@@ -24,13 +24,14 @@ def check_writable(path: Path) -> None:
 
 
 def check_model_path(path: Path) -> None:
+    """Raise InputError unless a model can be written to `path`."""
     if path.suffix.lower() not in (".yaml", ".yml", ".json"):
         raise InputError(f"{path}: a model's name ends in .yaml, .yml or .json")
     check_writable(path)
 
 
 def write_bytes(path: Path, data: bytes) -> None:
-    """Written aside and then renamed, so that a full disk leaves the old file whole."""
+    """Write a file aside and then rename it, so a full disk leaves the old one whole. Raises InputError."""
     target = path.resolve()
     aside = target.with_name(f".reltwin-{os.getpid()}.part")
     try:
@@ -48,7 +49,10 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def write_model(model: BaseModel, path: Path, comment: Sequence[str] = ()) -> None:
-    """One self-contained file: JSON if its name says so, else YAML with `comment` and a line for each row."""
+    """Write a model as one self-contained file. Raises InputError.
+
+    It is JSON if the name says so, or else YAML with `comment` at the top and a line for each row.
+    """
     document = model.model_dump(mode="json", exclude_defaults=True)
     if path.suffix.lower() == ".json":
         text = json.dumps(document, indent=1, ensure_ascii=False) + "\n"

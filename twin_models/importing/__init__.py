@@ -1,4 +1,4 @@
-"""Other tools' networks as models."""
+"""Importers that turn other tools' networks into models."""
 
 import re
 from collections.abc import Sequence
@@ -25,6 +25,8 @@ GRAPH_KINDS = {"fuel": fuel_draft, "cyber-power": cyber_draft, "cyber": cyber_dr
 
 @dataclass(frozen=True)
 class Imported:
+    """An imported model, with what was assumed, and the total load in the source and in the model."""
+
     model: Model
     format: str
     findings: Findings
@@ -41,7 +43,10 @@ def import_network(
     kind: str | None = None,
     name: str | None = None,
 ) -> Imported:
-    """Further `sources` are OpenDSS scripts to run after the first."""
+    """Import the network in `sources[0]`, and return the checked model. Raises InputError.
+
+    Further `sources` are OpenDSS scripts to run after the first.
+    """
     path, findings = sources[0], Findings(assumptions)
     file_format = _format(path, file_format)
     if len(sources) > 1 and file_format != "opendss":

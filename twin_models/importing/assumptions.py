@@ -16,6 +16,7 @@ from twin_models.validation import checked
 
 
 def listed_ids(value: Any) -> Any:
+    """Split comma-separated text into a list of ids. Return any other value as it is."""
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
@@ -23,7 +24,10 @@ Ids = Annotated[list[str], BeforeValidator(listed_ids)]
 
 
 class Assumptions(pydantic.BaseModel):
-    """Overhead lines and transformers fail as in the bundled RBTS models; the rest are round metrics."""
+    """The values that an import assumes where its source gives none.
+
+    Overhead lines and transformers fail as in the bundled RBTS models; the rest are round numbers.
+    """
 
     model_config = ConfigDict(**STRICT, frozen=True)
 
@@ -65,7 +69,7 @@ class Assumptions(pydantic.BaseModel):
 
 
 def read_assumptions(path: Path | None, pairs: Sequence[str]) -> Assumptions:
-    """NAME=VALUE pairs win over the file."""
+    """Return the assumptions from a file and from NAME=VALUE pairs, which win. Raises InputError."""
     given: dict[str, Any] = {}
     if path:
         given = checked(Assumptions, read_document(path), str(path)).model_dump(exclude_unset=True)
@@ -81,6 +85,8 @@ def read_assumptions(path: Path | None, pairs: Sequence[str]) -> Assumptions:
 
 
 class Finding(NamedTuple):
+    """One thing that an import assumed or left out, with the ids that it concerns."""
+
     what: str
     ids: list[str]
     setting: str | None = None
@@ -97,13 +103,16 @@ class Findings:
         self._left_out: dict[str, list[str]] = defaultdict(list)
 
     def use(self, setting: str, *ids: str) -> Any:
+        """Return a setting's value, and record that these ids needed it."""
         self._used.setdefault(setting, []).extend(ids)
         return getattr(self.given, setting)
 
     def assume(self, what: str, *ids: str) -> None:
+        """Record an assumption that has no setting."""
         self._assumed[what].extend(ids)
 
     def leave_out(self, what: str, *ids: str) -> None:
+        """Record something that the model leaves out."""
         self._left_out[what].extend(ids)
 
     def assumed(self) -> list[Finding]:
@@ -118,7 +127,7 @@ class Findings:
         return [Finding(*entry) for entry in self._left_out.items()]
 
     def unused(self) -> list[str]:
-        """Settings that the user gave and nothing needed. Turning something off needs no use."""
+        """Return the settings that the user gave and nothing needed, except those that turn something off."""
         return [
             name
             for name in sorted(self.given.model_fields_set - self._used.keys())

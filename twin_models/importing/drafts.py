@@ -24,11 +24,12 @@ class Draft:
 
 @dataclass
 class Names:
-    """Gives each id once."""
+    """A source of unique ids."""
 
     taken: set[str] = field(default_factory=set)
 
     def new(self, wanted: str) -> str:
+        """Return `wanted`, with a number added if it is taken."""
         name, number = wanted, 1
         while name in self.taken:
             name = f"{wanted}~{(number := number + 1)}"
@@ -37,11 +38,12 @@ class Names:
 
 
 def tidy(number: float) -> float:
-    """Without the noise that a product leaves in the last digits."""
+    """Round away the floating-point noise in the last digits."""
     return float(f"{number:.13g}")
 
 
 def optional_package(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package. Raises InputError with the command that installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -14,6 +14,7 @@ TABLES = ("segments", "lines", "generators", "cyber_nodes", "cyber_links", "depe
 
 
 def cyber_draft(graph: Graph, findings: Findings) -> Draft:
+    """Convert a graph into the draft of a cyber-power model."""
     return _Converter(graph, findings).convert()
 
 
@@ -64,7 +65,7 @@ class _Converter:
         return [name for name, sort in self._types.items() if sort == wanted]
 
     def _add(self, table: str, row: Row) -> Row:
-        """With the failure data that it lacks."""
+        """Add a row to a table, with assumed failure data where it has none."""
         layer = "cyber" if table.startswith("cyber") else "power"
         if "failure_rate_per_yr" not in row:
             sort = table.removesuffix("s") if layer == "cyber" else layer
@@ -134,7 +135,10 @@ class _Converter:
             self._attach(home, "server")
 
     def _add_loads(self) -> None:
-        """With no feeder in the graph, the metrics are those of losing control alone."""
+        """Give each EMU a load, for a graph with no feeder.
+
+        The metrics then show only the loss of control.
+        """
         sites = {emu: emu for emu in self._of_type("emu")}
         if not sites:
             switches = self._of_type("switch")

@@ -6,23 +6,26 @@ from twin_models.importing.drafts import Draft, Row
 from twin_models.importing.graphml import Graph, take, total
 
 ROLES = {"source": "source", "refinery": "source", "depot": "depot", "station": "station"}
-FIGURES = ("reliability", "failure_rate_per_yr")
+FAILURE_FIELDS = ("reliability", "failure_rate_per_yr")
 
 
 def fuel_draft(graph: Graph, findings: Findings) -> Draft:
+    """Convert a graph into the draft of a fuel model."""
     unused: dict[str, None] = {}
     roles = _roles(graph, findings)
     nodes, links = [], []
     for name, given in graph.nodes.items():
         understood = ("role", "type") if _role(given) else ()
         node = {"id": name, "role": roles[name]}
-        node |= take(given, (*FIGURES, "demand_l", "lat", "lon"), unused, understood)
+        node |= take(given, (*FAILURE_FIELDS, "demand_l", "lat", "lon"), unused, understood)
         if roles[name] == "station" and "demand_l" not in node:
             node["demand_l"] = findings.use("demand_l", name)
-        nodes.append(_with_metric(node, "node_reliability", findings))
+        nodes.append(_with_failure_data(node, "node_reliability", findings))
     for edge in graph.edges:
-        link = {"two_way": not graph.directed} | take(edge, ("id", "from", "to", "two_way", *FIGURES), unused)
-        links.append(_with_metric(link, "link_reliability", findings))
+        link = {"two_way": not graph.directed} | take(
+            edge, ("id", "from", "to", "two_way", *FAILURE_FIELDS), unused
+        )
+        links.append(_with_failure_data(link, "link_reliability", findings))
     if unused:
         findings.leave_out("attributes that a fuel model has no field for", *unused)
     if "horizon_h" not in graph.attributes:
@@ -32,12 +35,14 @@ def fuel_draft(graph: Graph, findings: Findings) -> Draft:
     return Draft(document, total(graph.nodes.values(), "demand_l"), total(nodes, "demand_l"), "l")
 
 
-def _with_metric(row: Row, setting: str, findings: Findings) -> Row:
-    return row if row.keys() & set(FIGURES) else row | {"reliability": findings.use(setting, row["id"])}
+def _with_failure_data(row: Row, setting: str, findings: Findings) -> Row:
+    return (
+        row if row.keys() & set(FAILURE_FIELDS) else row | {"reliability": findings.use(setting, row["id"])}
+    )
 
 
 def _role(node: Row) -> str | None:
-    """A `role` that is none of ours is kept, for the model's checks to report."""
+    """Return a node's role, or None. An unknown `role` is kept, for the model's checks to report."""
     word = str(node.get("role", node.get("type", ""))).lower()
     return ROLES.get(word, word if "role" in node else None)
 

@@ -19,6 +19,8 @@ SYNONYMS = {"latitude": "lat", "longitude": "lon", "lng": "lon", "failure_rate":
 
 @dataclass
 class Graph:
+    """The nodes, edges and attributes of a GraphML file."""
+
     path: Path
     attributes: Row
     nodes: dict[str, Row]
@@ -32,7 +34,7 @@ class Graph:
         return max(among, key=lambda node: degree[node])
 
     def chosen(self, setting: str, findings: Findings) -> list[str]:
-        """The nodes that a setting names, by id or by label."""
+        """Return the nodes that a setting names, by id or by label."""
         by_label = {row.get("label"): node for node, row in self.nodes.items()} | {n: n for n in self.nodes}
         wanted = getattr(findings.given, setting)
         if unknown := [name for name in wanted if name not in by_label]:
@@ -44,6 +46,7 @@ class Graph:
 
 
 def read_graph(path: Path, findings: Findings) -> Graph:
+    """Read the first graph of a GraphML file. Raises InputError."""
     networkx = optional_package("networkx", "graphml", "GraphML")
     # The text is decoded already, so what the file declares of its encoding no longer holds.
     text = re.sub(r"\A\s*<\?xml[^>]*\?>", lambda found: "\n" * found[0].count("\n"), _text(path))
@@ -92,7 +95,7 @@ def _text(path: Path) -> str:
 
 
 def _check_complete(path: Path, top: Any, graph: Any) -> None:
-    """networkx makes up a node that an edge names, merges those of one id, and skips most nested graphs."""
+    """Refuse what networkx would hide: undeclared nodes, duplicate ids and most nested graphs."""
     declared = Counter(node.get("id") for node in top.iterfind(".//{*}node"))
     for name, count in declared.items():
         if name is None or count > 1:
@@ -109,7 +112,7 @@ def _check_complete(path: Path, top: Any, graph: Any) -> None:
 
 
 def _plain(attributes: Mapping[str, Any]) -> Row:
-    """With names spelt as in a model, and without what is empty."""
+    """Return the attributes that are not empty, with their names spelt as in a model."""
     found = {}
     for name, value in attributes.items():
         spelt = re.sub(r"[\s-]+", "_", str(name).strip().lower())
@@ -120,13 +123,13 @@ def _plain(attributes: Mapping[str, Any]) -> Row:
 
 
 def take(row: Row, fields: Collection[str], unused: dict[str, None], understood: Collection[str] = ()) -> Row:
-    """The attributes that are among `fields`. The names of the others are added to `unused`."""
+    """Return the attributes that are among `fields`, and add the names of the others to `unused`."""
     unused.update(dict.fromkeys(name for name in row if name not in fields and name not in understood))
     return {name: row[name] for name in fields if name in row}
 
 
 def total(rows: Iterable[Row], field: str) -> float:
-    """What is no number counts as 0 here; the model's checks report it."""
+    """Sum a field over rows. A value that is no number counts as 0; the model's checks report it."""
     found = 0.0
     for row in rows:
         try:

@@ -28,13 +28,14 @@ GENERATION = ("Generator", "PVSystem", "Storage", "WindGen", "IndMach012", "Isou
 
 
 class Failures(NamedTuple):
-    """None where the script is silent."""
+    """An element's failure rate and repair time. Each is None if the script does not give it."""
 
     rate_per_yr: float | None
     repair_h: float | None
 
 
 def import_opendss(scripts: Sequence[File], findings: Findings) -> Draft:
+    """Run OpenDSS scripts, and return the draft of a power model. Raises InputError."""
     circuit = read_circuit(scripts)
     for what, subject in dict.fromkeys(circuit.remarks):
         findings.assume(what, subject)
@@ -119,7 +120,7 @@ class _Converter:
         return found or (set() if element.enabled else {element.buses[0]})
 
     def _add_bank(self, bank: list[Element]) -> None:
-        """One path, which the failure of any of its members takes out."""
+        """Add a bank as one path, which the failure of any member takes out."""
         first = next((element for element in bank if element.sort in TRANSFORMERS), bank[0])
         buses = list(dict.fromkeys(first.buses))
         # Three windings meet in a star. The first leg carries the failures, and no switch parts the legs.
@@ -168,7 +169,7 @@ class _Converter:
         return self._circuit.codes.get(f"linecode.{element.values.get('linecode')}", {})
 
     def _unit(self, line: Element) -> str | None:
-        """Its own, or else that of its line code."""
+        """Return the unit of a line's length: its own, or else that of its line code."""
         written = self._circuit.units.get(line.name.lower(), "")
         spelt = UNIT_OF_BEGINNING.get(written[:2], written)
         units = (line.values["units"], spelt, self._code(line).get("units"))
@@ -192,8 +193,11 @@ class _Converter:
             path.repair_h = max(hours for _, hours in repairs)
 
     def _failures(self, element: Element, path: Path) -> Failures:
-        """In OpenDSS, FaultRate is for a year and for each unit of a line's Length, whatever that unit is,
-        and only pctPerm per cent of the faults last."""
+        """Return an element's failure data.
+
+        In OpenDSS, FaultRate is per year and per unit of a line's Length, whatever that unit is, and only
+        pctPerm per cent of the faults are permanent.
+        """
         findings, name = self._findings, element.name
         if "faultrate" not in element.values:
             return Failures(None, None)
@@ -231,7 +235,7 @@ def _bus_of(device: Element, switched: Element) -> str:
 
 
 def _is_open(device: Element) -> bool:
-    """A fuse has a state for each phase."""
+    """Return whether a device is open. A fuse has a state for each phase, and all must be open."""
     return any(
         "open" in device.values[key] and "close" not in device.values[key] for key in ("normal", "state")
     )
@@ -243,7 +247,7 @@ def _phases(element: Element, bus: str) -> frozenset[str]:
 
 
 def _banks(parallel: list[Element]) -> list[list[Element]]:
-    """Elements between the same buses back each other up only if they carry the same phases."""
+    """Group parallel elements into banks. They back each other up only if they carry the same phases."""
     bus = parallel[0].buses[0]
     banks: list[list[Element]] = []
     for element in parallel:

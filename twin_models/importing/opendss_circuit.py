@@ -31,14 +31,16 @@ PROPERTIES = {
 
 @dataclass
 class Element:
+    """One element of an OpenDSS circuit."""
+
     name: str
-    """With its class, as in Line.l1."""
+    """The name with its class, as in Line.l1."""
     terminals: list[str]
     """Each is a bus with its nodes, as in 632.1.2."""
     phases: int
     enabled: bool
     open_phases: list[int]
-    """How many are open at each terminal."""
+    """How many phases are open at each terminal."""
     values: dict[str, str]
     stated: dict[str, Any]
     """The properties that the script gives, as against those that have OpenDSS's defaults."""
@@ -54,6 +56,8 @@ class Element:
 
 @dataclass
 class Circuit:
+    """An OpenDSS circuit, with the remarks from running its script."""
+
     name: str
     elements: list[Element]
     codes: dict[str, dict[str, Any]]
@@ -66,7 +70,7 @@ class Circuit:
 
 
 def read_circuit(scripts: Sequence[Path]) -> Circuit:
-    """In a process of its own, because some scripts make OpenDSS crash."""
+    """Build the circuit in a separate process, because some scripts crash OpenDSS. Raises InputError."""
     _package()
     try:
         with ProcessPoolExecutor(1) as worker:

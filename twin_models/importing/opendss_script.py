@@ -34,12 +34,14 @@ _COMMENT = re.compile(r"(!|//).*")
 
 
 class Script:
+    """Runs script files on an OpenDSS engine, and records what it changed or skipped."""
+
     def __init__(self, engine: Any) -> None:
         self.remarks: list[tuple[str, str]] = []
         """What was done otherwise than written, and to what."""
         self.skipped: dict[str, None] = {}
         self.units: dict[str, str] = {}
-        """Of each line's length. OpenDSS forgets it in a copy, and when an impedance is given after it."""
+        """The unit of each line's length. OpenDSS forgets it in a copy, and after a later impedance."""
         self._engine = engine
         executive = engine.Executive
         self._commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
@@ -47,7 +49,7 @@ class Script:
         self._folder = Path()
 
     def run(self, path: Path, *, stay: bool = False) -> None:
-        """With `stay`, its folder remains the current one, as after Compile."""
+        """Run a script file. With `stay`, its folder remains the current one, as after Compile."""
         lines, before = _lines(path), self._folder
         self._open_files.append(path.resolve())
         self._enter(path.parent)
@@ -64,7 +66,7 @@ class Script:
 
     def _do(self, line: str, words: re.Match[str], place: str) -> None:
         word, rest = words[1].lower(), words[3]
-        known = (name for name in self._commands if name.startswith(word))  # OpenDSS takes any beginning
+        known = (name for name in self._commands if name.startswith(word))  # OpenDSS accepts any prefix
         command = None if words[2] else word if word in self._commands else next(known, None)
         if command in ("redirect", "compile"):
             path = self._file(rest, place, ".dss")[0]
@@ -109,7 +111,7 @@ class Script:
                 self.units[name] = self.units.get(f"line.{value}", "") if key == "like" else value
 
     def _place_buses(self, path: Path, *, swap: bool) -> None:
-        """Read here, so that the file may have any encoding. Like OpenDSS, it ignores unknown buses."""
+        """Read bus coordinates from a file in any encoding. Like OpenDSS, ignore unknown buses."""
         engine = self._engine
         known = set(engine.Circuit.AllBusNames())
         for number, line in enumerate(_lines(path), 1):
@@ -125,7 +127,7 @@ class Script:
             engine.Bus.Y(x if swap else y)
 
     def _file(self, arguments: str, place: str, usual_suffix: str = "") -> tuple[Path, str]:
-        """The file that a command names, and the arguments after it."""
+        """Return the file that a command names, and the arguments after it."""
         if not (argument := _ARGUMENT.match(arguments)):
             raise InputError(f"{place}: the command names no file")
         name = self._plain(argument[1])
@@ -158,7 +160,7 @@ class Script:
         return value
 
     def _find(self, name: str) -> Path | None:
-        """As Windows would: with either slash, in any letter case."""
+        """Find a path as Windows would: with either slash, in any letter case."""
         path = self._folder
         try:
             for part in Path(name.replace("\\", "/")).parts:

@@ -34,6 +34,7 @@ NAMED_TABLES = ("ext_grid", *BRANCH_ENDS, "switch", *LOADS, *(t for ts in LEFT_O
 
 
 def import_pandapower(path: File, findings: Findings) -> Draft:
+    """Read a pandapower JSON file, and return the draft of a power model. Raises InputError."""
     return _Converter(_read(path), path, findings).convert()
 
 
@@ -214,7 +215,7 @@ class _Converter:
 
 
 def _rows(net: Any, table: str) -> list[Row]:
-    """Without their empty cells."""
+    """Return a table's rows without their empty cells."""
     frame = net.get(table)
     if not hasattr(frame, "columns"):
         return []
@@ -226,7 +227,7 @@ def _rows(net: Any, table: str) -> list[Row]:
 
 
 def _give_ids(rows: list[Row]) -> set[str]:
-    """A row goes by its name if no other has it, and else by its table and index."""
+    """Give each row an id: its name if that is unique, or else its table and index. Return the ids."""
     names = [" ".join(str(row.get("name", "")).replace("\\", "/").split()) for row in rows]
     plain = [f"{row['table']} {row['index']}" for row in rows]
     uses = Counter(names) + Counter(own for own, name in zip(plain, names, strict=True) if own != name)

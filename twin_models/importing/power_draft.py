@@ -18,6 +18,8 @@ GENERATION_LEFT_OUT = "generation and storage: the source does not say whether t
 
 @dataclass
 class Device:
+    """A switching device at one end of a path."""
+
     id: str
     bus: str
     type: str
@@ -54,6 +56,8 @@ class Path:
 
 
 class PowerDraft:
+    """A power model under construction. An importer adds to it, and `finish` fills in the assumptions."""
+
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
         self.names = Names()
@@ -73,7 +77,7 @@ class PowerDraft:
             self._at_bus[bus].append(path)
 
     def add_switch(self, path: Path, bus: str, switch_type: str, *, normally_open: bool = False) -> str:
-        """One that the source does not name. Returns its id."""
+        """Add a switch that the source does not name, and return its id."""
         word = "Switch" if switch_type == "disconnector" else switch_type.title()
         name = self.names.new(f"{word}.{path.id.removeprefix('Line.').removeprefix('Transformer.')}")
         path.devices.append(Device(name, bus, switch_type, normally_open))
@@ -94,6 +98,7 @@ class PowerDraft:
         self._kw.append(kw)
 
     def finish(self) -> Draft:
+        """Add the assumed protection, switches and failure data, and return the draft."""
         station = self._reached(lambda path: path.sort not in LINES)
         self._add_feeder_breakers()
         self._protect_transformers(station)
@@ -117,6 +122,7 @@ class PowerDraft:
         return Draft(document, math.fsum(self._kw), written)
 
     def assumed_rate(self, path: Path) -> float:
+        """Return the yearly failure rate of a path whose source gives none."""
         if path.sort == "link":
             self.findings.assume("switches and other links with no failure data never fail", path.id)
             return 0.0
@@ -144,7 +150,7 @@ class PowerDraft:
         }
 
     def _reached(self, passable: Callable[[Path], bool]) -> dict[str, int]:
-        """The buses that the sources reach over closed, passable paths, with the steps that it takes."""
+        """Return the buses that the sources reach over closed, passable paths, with the steps to each."""
         steps = {source["bus"]: 0 for source in self.sources}
         waiting = deque(steps)
         while waiting:
@@ -155,7 +161,7 @@ class PowerDraft:
         return steps
 
     def _add_feeder_breakers(self) -> None:
-        """A feeder starts with the first line out of the substation."""
+        """Add a breaker to each unprotected feeder head, which is the first line out of the substation."""
         if not self.findings.given.feeder_breakers:
             return
         heads = [
@@ -168,7 +174,7 @@ class PowerDraft:
             self.findings.use("feeder_breakers", self.add_switch(path, bus, "breaker"))
 
     def _protect_transformers(self, station: dict[str, int]) -> None:
-        """An assumed failure rate with no protection would let each service transformer trip its feeder."""
+        """Protect the transformers that have an assumed rate, or each would trip its whole feeder."""
         if not self.findings.given.transformer_protection:
             return
         steps = self._reached(lambda _: True)

@@ -23,14 +23,19 @@ log = logging.getLogger(__name__)
 
 
 class Line(NamedTuple):
+    """One line of an EPANET file, split into words."""
+
     number: int
     section: str
-    """Its bracket and first four letters, in capitals."""
+    """The section's bracket and first four letters, in capitals."""
     words: list[str]
 
 
 def read_inp(path: Path, encoding: str | None = None) -> str:
-    """Unlike a table, a file in an unknown code page is still read: its accents are mostly in comments."""
+    """Return the text of an EPANET file. Raises InputError.
+
+    Unlike a table, a file in an unknown code page is still read, because its accents are mostly in comments.
+    """
     try:
         return read_text(path, encoding)
     except InputError:
@@ -57,7 +62,7 @@ def read_inp(path: Path, encoding: str | None = None) -> str:
 
 
 def data_lines(text: str) -> Iterator[Line]:
-    """The lines that EPANET reads, without comments."""
+    """Yield the lines that EPANET reads, without comments."""
     section = ""
     for number, line in enumerate(text.split("\n"), 1):
         if words := line.partition(";")[0].split():
@@ -69,8 +74,10 @@ def data_lines(text: str) -> Iterator[Line]:
 
 
 def for_toolkit(text: str) -> str:
-    """Without what could lead EPANET astray: comments and titles (it takes the rest of an overlong line
-    for a new one), and the option that reads hydraulics from another file."""
+    """Return the text without comments, titles, and the option that reads hydraulics from another file.
+
+    EPANET would take the rest of an overlong comment or title for a new line.
+    """
     return "".join(
         " ".join(words) + "\n"
         for _, section, words in data_lines(text)
@@ -79,7 +86,7 @@ def for_toolkit(text: str) -> str:
 
 
 def silent_defaults(text: str) -> Iterator[str]:
-    """What EPANET fills in without a word, though it changes every metric."""
+    """Yield a warning for each default that EPANET applies silently, though it changes every metric."""
     has_units, short_pipes = False, []
     for line in data_lines(text):
         has_units |= line.section == "[OPTI" and line.words[0].upper().startswith("UNIT")
@@ -96,7 +103,7 @@ def silent_defaults(text: str) -> Iterator[str]:
 
 
 def placed_errors(report: str, text: str) -> list[str]:
-    """EPANET's own causes from its report, each with the line of `text` that it is about."""
+    """Return the errors in EPANET's report, each with the line of `text` that it is about."""
     by_words: dict[tuple[str, ...], list[Line]] = {}
     by_id: dict[tuple[str, str], Line] = {}
     for line in data_lines(text):

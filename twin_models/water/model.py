@@ -28,7 +28,7 @@ Pressure = Annotated[float, Field(ge=0, le=10_000)]
 
 @row
 class IsolationValve:
-    """It sits on `link`, at the end next to `node`."""
+    """An isolation valve on `link`, at the end next to `node`."""
 
     id: Id | None = None
     link: Id
@@ -41,7 +41,7 @@ class IsolationValve:
 
 @row
 class LinkFailures:
-    """Where one link differs from the model's rates."""
+    """The failure data of one link, where they differ from the model's defaults."""
 
     id: Id
     failure_rate_per_yr: NonNegative | None = None
@@ -50,11 +50,15 @@ class LinkFailures:
 
 @row
 class Scenario:
+    """A leakage scenario of the ageing study."""
+
     id: Id
     leakage_change_per_yr: Annotated[float, Field(gt=-1, le=1)]
 
 
 class Ageing(BaseModel):
+    """The settings of the ageing study."""
+
     model_config = ConfigDict(**STRICT, frozen=True)
 
     years: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 30
@@ -79,6 +83,8 @@ class Ageing(BaseModel):
 
 
 class WaterModel(Model):
+    """An EPANET network, with its pressure requirements, failure data and isolation valves."""
+
     kind: Annotated[Literal["water"], ANY_CASE]
     network: Annotated[str, StringConstraints(strip_whitespace=False)] = Field(repr=False)
     """The text of the EPANET input file."""
@@ -103,7 +109,7 @@ class WaterModel(Model):
         return list(network.node_ids[: network.junctions])
 
     def failure_rates_per_yr(self) -> dict[str, float]:
-        """Of every link, in the file's order."""
+        """Return the failure rate of every link, in the file's order."""
         network = read_network(self.network)
         by_noun = {"pump": self.pump_failure_rate_per_yr, "valve": 0.0}
         links = zip(network.link_ids, network.link_nouns, network.length_m.tolist(), strict=True)
@@ -111,6 +117,7 @@ class WaterModel(Model):
         return usual | {r.id: r.failure_rate_per_yr for r in self.links if r.failure_rate_per_yr is not None}
 
     def repair_hours(self) -> dict[str, float]:
+        """Return the repair time of every link."""
         usual = dict.fromkeys(read_network(self.network).link_ids, self.repair_h)
         return usual | {link.id: link.repair_h for link in self.links if link.repair_h is not None}
 
@@ -156,18 +163,20 @@ class WaterModel(Model):
 
 
 def check_hour(hour: float) -> float:
+    """Return the hour of the patterns. Raises InputError if it is out of range."""
     if not 0 <= hour <= MAX_HOUR:
         raise InputError(f"--hour is {hour:g}; give 0 to {MAX_HOUR:,}")
     return hour
 
 
-def named(ids: Sequence[str], most: int = MAX_IDS_NAMED) -> str:
-    rest = f" and {len(ids) - most:,} more" if len(ids) > most else ""
-    return ", ".join(map(quoted, ids[:most])) + rest
+def named(ids: Sequence[str], limit: int = MAX_IDS_NAMED) -> str:
+    """Return the first `limit` ids in quotes, with a count of the rest."""
+    rest = f" and {len(ids) - limit:,} more" if len(ids) > limit else ""
+    return ", ".join(map(quoted, ids[:limit])) + rest
 
 
 def _network_of(document: checks.Document) -> Network | None:
-    """Without the toolkit a model still loads: it is its engine that says what is missing."""
+    """Return the network, or None without the toolkit. The model then loads, and its engine reports it."""
     text = document.get("network")
     return read_network(text) if isinstance(text, str) and has_toolkit() else None
 

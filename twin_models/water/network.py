@@ -43,6 +43,8 @@ class Control(NamedTuple):
 
 @dataclass(frozen=True)
 class Tank:
+    """A tank, with its levels and its volume curve."""
+
     node: int
     level_m: float
     min_level_m: float
@@ -51,7 +53,7 @@ class Tank:
     volumes_m3: list[float]
 
     def stored_m3(self, level_m: float) -> float:
-        """The water above the minimum level."""
+        """Return the volume of water above the minimum level."""
         return max(0.0, _along(self.levels_m, self.volumes_m3, level_m) - self._dead_m3)
 
     @functools.cached_property
@@ -59,6 +61,7 @@ class Tank:
         return _along(self.levels_m, self.volumes_m3, self.min_level_m)
 
     def level_after(self, level_m: float, added_m3: float) -> float:
+        """Return the level after a volume is added, within the tank's limits."""
         volume = _along(self.levels_m, self.volumes_m3, level_m) + added_m3
         return self.within_limits(_along(self.volumes_m3, self.levels_m, volume))
 
@@ -67,7 +70,7 @@ class Tank:
 
 
 def _along(xs: list[float], ys: list[float], x: float) -> float:
-    """Linear between the points and flat outside. For one value, numpy would take ten times as long."""
+    """Interpolate linearly, and flat outside the points. For one value, NumPy takes ten times as long."""
     after = bisect.bisect(xs, x)
     if after in (0, len(xs)):
         return ys[-1 if after else 0]
@@ -76,7 +79,10 @@ def _along(xs: list[float], ys: list[float], x: float) -> float:
 
 
 class Network:
-    """Nodes and links by their place in the file, from 0. Junctions come first among the nodes."""
+    """The static data of an EPANET network.
+
+    Nodes and links are numbered from 0 in the file's order. Junctions come first among the nodes.
+    """
 
     def __init__(self, project: Project) -> None:
         handle = project.handle
@@ -94,19 +100,19 @@ class Network:
         self._check_numbers()
 
     def factor(self, pattern: int, pattern_s: int) -> float:
-        """`pattern_s` is the time into the patterns; pattern 0 is none."""
+        """Return a pattern's factor at `pattern_s` seconds into the patterns. Pattern 0 is constant."""
         factors = self.patterns[pattern]
         return factors[pattern_s // self.pattern_step_s % len(factors)]
 
     def demands_lps(self, pattern_s: int) -> Array:
-        """Of each junction, with all categories and the multiplier. An inflow is negative."""
+        """Return each junction's demand, with all categories and the multiplier. An inflow is negative."""
         factors = np.array([self.factor(pattern, pattern_s) for pattern in range(len(self.patterns))])
         return np.bincount(
             self._demand_junction, self._demand_lps * factors[self._demand_pattern], self.junctions
         )
 
     def unreachable(self) -> list[str]:
-        """The junctions that no source could reach even with every link open."""
+        """Return the junctions that no source could reach even with every link open."""
         ends = np.column_stack([self.start, self.end])
         steps = np.vstack([ends, ends[~self.one_way, ::-1]]).tolist()
         wet = reached(range(self.junctions, len(self.node_ids)), steps)
@@ -187,12 +193,12 @@ class Network:
         used = {*self._demand_pattern.tolist(), *self.speed_patterns.values(), *self._head_patterns}
         varying = [self.patterns[pattern] for pattern in used if len(set(self.patterns[pattern])) > 1]
         self.longest_pattern_s = max(map(len, varying), default=0) * self.pattern_step_s
-        """0 where nothing varies with time."""
+        """The length of the longest pattern in use; 0 if nothing varies with time."""
 
     def _read_controls(self, project: Project) -> None:
         self.rules = project.count(toolkit.RULECOUNT)
         self.controls: dict[int, Control] = {}
-        """The enabled ones, by the toolkit's index."""
+        """The enabled controls, by the toolkit's index."""
         enabled = toolkit.intArray(1)
         for index in range(1, project.count(toolkit.CONTROLCOUNT) + 1):
             toolkit.getcontrolenabled(project.handle, index, enabled)
@@ -200,7 +206,7 @@ class Network:
                 self.controls[index] = Control(*toolkit.getcontrol(project.handle, index))
 
     def _check_numbers(self) -> None:
-        """EPANET reads `nan` and `inf` as numbers."""
+        """Refuse values that are not finite, because EPANET reads `nan` and `inf` as numbers."""
         nodes = ~np.isfinite(self.elevation_m)
         nodes[self._demand_junction[~np.isfinite(self._demand_lps)]] = True
         for tank in self.tanks:
@@ -226,5 +232,8 @@ def _position(project: Project, node: int) -> tuple[float, float] | None:
 
 @functools.lru_cache(maxsize=2)
 def read_network(text: str) -> Network:
-    """Kept for a moment, since checking a model and building its engine both ask. Never change it."""
+    """Return the network in an EPANET file's text. Raises InputError.
+
+    The result is cached, since checking a model and building its engine both need it. Never change it.
+    """
     return Network(Project(text))

@@ -39,6 +39,7 @@ class NetworkError(InputError):
 
 
 def has_toolkit() -> bool:
+    """Return whether the EPANET toolkit is installed."""
     # Another package, epanet-plus, installs a module of the same name.
     return hasattr(toolkit, "getnodevalues")
 
@@ -83,13 +84,13 @@ class Project:
         return self._values[: self.links].copy()
 
     def run(self) -> int:
-        """One steady state, in memory. Gives EPANET's code: from 100 an error, below it a warning."""
+        """Solve one steady state, and return EPANET's code: an error from 100, a warning below that."""
         return int(self._run(*self._run_arguments))
 
     def _open(self, text: str, folder: Path) -> None:
         copy, report = folder / "network.inp", folder / "report.txt"
         content = for_toolkit(text)
-        # An id may take 31 bytes, so one byte a letter where that can be had.
+        # An id may take 31 bytes, so use one byte a letter where possible.
         self._encoding = (
             "cp1252" if content.encode("cp1252", "replace").decode("cp1252") == content else "utf-8"
         )
@@ -114,8 +115,10 @@ class Project:
         return [name.decode(self._encoding, "replace") for name in raw]
 
     def _tether_islands(self) -> None:
-        """EPANET cannot solve a network with a part that touches no source, so each such junction is
-        tied to one by a closed pipe. These come after the file's links, and are never shown."""
+        """Tie each junction that touches no source to one by a closed pipe, so that EPANET can solve.
+
+        These pipes come after the file's links, and are never shown.
+        """
         if self.junctions == self.nodes:
             return
         sources = range(self.junctions + 1, self.nodes + 1)
@@ -126,7 +129,7 @@ class Project:
             toolkit.setlinkvalue(self.handle, link, toolkit.INITSTATUS, toolkit.CLOSED)
 
     def _rename(self, node: int) -> str:
-        """The binding cannot pass an id with an accent back to the toolkit."""
+        """Give a node an ASCII id, because the binding cannot pass an accent back to the toolkit."""
         toolkit.setnodeid(self.handle, node, name := f"~{node}~")
         return name
 

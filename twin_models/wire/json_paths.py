@@ -18,22 +18,29 @@ _STEP = re.compile(
 
 
 class Filter(NamedTuple):
+    """A step that selects the items of a list whose `field` equals `value`."""
+
     field: str
     value: str
 
 
 class JsonPath(NamedTuple):
+    """A parsed path: names, list positions and filters."""
+
     steps: tuple[str | int | Filter, ...]
     relative: bool = False
-    """It starts with @: at the object that holds the tag's value, not at the top of the payload."""
+    """Whether it starts with @, at the object that holds the tag's value and not at the payload's top."""
 
 
 class Found(NamedTuple):
+    """A value that a path leads to, and the object or list that holds it."""
+
     value: Any
     holder: Any
 
 
 def parse_path(text: str) -> JsonPath:
+    """Parse a path. Raises InputError."""
     start = text[:1] if re.match(r"[$@]([.\[]|$)", text) else ""
     rest = text[1:] if start else text if text.startswith("[") or not text else f".{text}"
     steps: list[str | int | Filter] = []
@@ -63,10 +70,11 @@ class Document:
 
     @property
     def was_filtered(self) -> bool:
-        """A filter has met its field: the payload has the expected shape, whichever tags it holds."""
+        """Whether a filter has found its field, which shows that the payload has the expected shape."""
         return any(self._indexes.values())
 
     def find(self, path: JsonPath, holder: Any = None) -> list[Found]:
+        """Return all that the path leads to. A relative path starts at `holder`."""
         found = [Found(holder if path.relative else self.content, None)]
         for step in path.steps:
             found = [Found(child, node) for node, _ in found for child in self._children(node, step)]

@@ -15,6 +15,8 @@ _DEFAULT_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True)
 class BrokerAddress:
+    """A broker's host and port, with the credentials and TLS context for it."""
+
     host: str = "127.0.0.1"
     port: int = 1883
     tls: ssl.SSLContext | None = field(default=None, compare=False)
@@ -29,6 +31,7 @@ class BrokerAddress:
         password: str | None = None,
         tls: ssl.SSLContext | None = None,
     ) -> Self:
+        """Parse a URL such as mqtts://HOST:PORT. A login in the URL wins. Raises InputError."""
         # The address may hold a password, so no error repeats it.
         refusal = InputError("broker: give an address such as mqtt://127.0.0.1:1883 or mqtts://HOST")
         try:

@@ -58,6 +58,8 @@ _MESSAGES = {
 
 
 class Address(NamedTuple):
+    """A Sparkplug edge node, or one of its devices."""
+
     group: str
     node: str
     device: str = ""
@@ -70,6 +72,8 @@ class Address(NamedTuple):
 
 
 class Metric(NamedTuple):
+    """One metric of a Sparkplug payload."""
+
     name: str | None = None
     alias: int | None = None
     datatype: int | None = None
@@ -80,13 +84,15 @@ class Metric(NamedTuple):
 
 
 class Payload(NamedTuple):
+    """A decoded Sparkplug payload."""
+
     timestamp_ms: int | None
     seq: int | None
     metrics: list[Metric]
 
 
 def parse_topic(topic: str) -> tuple[str | None, Address]:
-    """The message type, which a tag map may leave out, and who it is from."""
+    """Return the message type, which a tag map may leave out, and the sender. Raises InputError."""
     levels = topic.split("/")[1:]
     message_type = levels.pop(1) if len(levels) > 2 and levels[1] in MESSAGE_TYPES else None
     if len(levels) not in (2, 3) or not all(levels):
@@ -101,7 +107,7 @@ def state_topic(host: str) -> str:
 
 
 def typed(value: Any, datatype: int | None) -> Any:
-    """A metric's value as its birth declared it."""
+    """Return a metric's value as the datatype that its birth declared."""
     if isinstance(value, float) and datatype == FLOAT:
         short = float(f"{value:.7g}")  # 0.1, not 0.10000000149
         return short if abs(short) < 1e38 and struct.pack("f", short) == struct.pack("f", value) else value
@@ -111,6 +117,7 @@ def typed(value: Any, datatype: int | None) -> Any:
 
 
 def decode(data: bytes | bytearray) -> Payload:
+    """Decode a payload, which may be compressed. Raises InputError."""
     payload = _parsed(bytes(data))
     if payload.uuid == _COMPRESSED:
         try:
@@ -150,6 +157,7 @@ def _metric(metric: Any) -> Metric:
 
 
 def encode(timestamp_ms: int, seq: int | None, metrics: Iterable[Metric]) -> bytes:
+    """Encode a payload. Every metric needs a datatype."""
     payload = payload_class()(timestamp=timestamp_ms, seq=seq)
     for metric in metrics:
         assert metric.datatype
@@ -167,6 +175,7 @@ def encode(timestamp_ms: int, seq: int | None, metrics: Iterable[Metric]) -> byt
 
 @functools.cache
 def payload_class() -> Any:
+    """Return the protobuf class of a payload. Raises InputError if the extra is not installed."""
     try:
         from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
     except ImportError:

@@ -21,7 +21,7 @@ from twin_models.whatif import Reading
 MAX_TOPIC_LENGTH = 1000
 _OPPOSITE = {"up": "down", "down": "up", "open": "closed", "closed": "open"}
 _TRUE, _FALSE = ("true", "1", "on"), ("false", "0", "off")
-# No number is among them: 0 is good in OPC UA and bad in OPC DA.
+# Numbers are not listed, because 0 is good in OPC UA and bad in OPC DA.
 _GOOD_QUALITY, _BAD_QUALITY = ("good", "true"), ("bad", "false", "uncertain")
 _BAD = "bad"
 
@@ -31,6 +31,8 @@ Text = Annotated[str, Field(max_length=MAX_TOPIC_LENGTH)]
 
 @row
 class TagFile:
+    """A CSV or xlsx file, and how to read it."""
+
     file: Path
     sheet: str | None = None
     encoding: str | None = None
@@ -39,6 +41,8 @@ class TagFile:
 
 @row
 class TagRow:
+    """One row of a tag map, as it is written."""
+
     topic: Text = ""
     path: Text = ""
     twin: Id | None = None
@@ -82,7 +86,7 @@ _COLUMNS = Columns(
 
 
 def read_tag_rows(source: TagFile) -> tuple[Table, Iterator[tuple[int, TagRow | list[Problem]]]]:
-    """Each row's number in the file, with the row or what is wrong with it."""
+    """Return the table, and each row's number with the row or its problems. Raises InputError."""
     options = {"sheet": source.sheet, "encoding": source.encoding, "decimal": source.decimal}
     table = read_table(source.file, _COLUMNS, likely_sheet="tags", **options)
     if not table:
@@ -101,10 +105,10 @@ def read_tag_rows(source: TagFile) -> tuple[Table, Iterator[tuple[int, TagRow | 
 
 @dataclass(frozen=True, slots=True)
 class Meaning:
-    """What a device's raw value says."""
+    """The translation of a device's raw values into states or readings."""
 
     words: dict[str, str]
-    """Each with the state that it means, or "bad"."""
+    """The state that each word means, or "bad"."""
     is_state: bool
     quantity: str | None
     scale: float
@@ -113,6 +117,7 @@ class Meaning:
 
     @classmethod
     def of(cls, tag: TagRow, quantity: str | None, unit_factor: float) -> "Meaning":
+        """Return a row's meaning. Raises InputError if one word would mean two states."""
         lists = [(state, _words(getattr(tag, state))) for state in (*STATES, _BAD)]
         if tag.polarity:
             lists += [(tag.polarity, _TRUE), (_OPPOSITE[tag.polarity], _FALSE)]
@@ -125,7 +130,7 @@ class Meaning:
         return cls(words, tag.is_state, quantity, scale, (tag.offset or 0) * unit_factor, _words(tag.good))
 
     def fields(self, raw: Any) -> dict[str, Any]:
-        """The `state`, `value` or `quality` of an event."""
+        """Return the `state`, `value` or `quality` of the event for a raw value. Raises InputError."""
         if isinstance(raw, dict | list):
             raise InputError("the value is an object or a list; give the tag a path that leads into it")
         word = "" if raw is None else _word(raw)
@@ -145,6 +150,7 @@ class Meaning:
         return {"value": number * self.scale + self.offset, "quantity": self.quantity}
 
     def is_good(self, quality: Any) -> bool:
+        """Return whether a raw quality is good. Raises InputError if that cannot be told."""
         word = _word(quality)
         if not self.good and word not in (*_GOOD_QUALITY, *_BAD_QUALITY):
             raise InputError(f"the quality is {quoted(quality)}; list the good ones in the tag map's `good`")
@@ -152,7 +158,7 @@ class Meaning:
 
 
 def bare_fields(text: str) -> dict[str, Any]:
-    """A state or a number that came with nothing around it."""
+    """Return the fields of an event that is only a state or a number."""
     return {"value" if re.match(r"[-+.\d]", text) else "state": text}
 
 
@@ -161,7 +167,7 @@ def _words(cell: str) -> tuple[str, ...]:
 
 
 def _word(raw: object) -> str:
-    """One spelling for all that are the same: ON and on, 1 and 1.0."""
+    """Return one spelling for values that are the same: ON and on, 1 and 1.0."""
     text = str(raw).strip().casefold()
     try:
         number = float(text)

@@ -42,7 +42,7 @@ _BY_NAME = {"pressure_m": (_PRESSURE, "m"), "demand": (_FLOW, "L/s")}
 
 
 def factor(unit: str, quantity: str) -> float:
-    """What to multiply a reading in `unit` by."""
+    """Return the factor that converts a reading in `unit` to the quantity's own. Raises InputError."""
     units, own = _BY_NAME.get(quantity) or _by_ending(quantity)
     spelt = unit.translate({ord("³"): "3", ord("²"): "2", ord("^"): None, ord(" "): None})
     for name, size in units.items():

@@ -57,7 +57,8 @@ def _before_any_command(
 
 
 def main() -> None:
-    # The engines' matrices are small: more threads only spin, and fight with the twins' own.
+    """Run the command line. Bad input exits with status 2, and a service error with status 1."""
+    # The engines' matrices are small, so more BLAS threads would only spin and compete with the twins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     log_to_standard_error()
     if reconfigure := getattr(sys.stdout, "reconfigure", None):

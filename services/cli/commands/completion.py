@@ -1,10 +1,10 @@
-"""What a shell offers for an argument."""
+"""Shell completion of arguments."""
 
 from pathlib import Path
 
 
 def model_names(incomplete: str) -> list[str]:
-    """With no bundled name to offer, the shell completes file names by itself."""
+    """Return the matching bundled models and files. With no bundled match, the shell completes files."""
     from twin_models.loading import bundled_models
 
     names = [name for name in bundled_models() if name.startswith(incomplete)]

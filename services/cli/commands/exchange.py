@@ -1,4 +1,4 @@
-"""The commands that bring a network in, and that report on its past."""
+"""The commands that import a network and report on a twin's history."""
 
 from pathlib import Path
 from typing import Annotated
@@ -73,7 +73,7 @@ def report(
     config: Config = None,
     as_json: Json = False,
 ) -> None:
-    """Report what was achieved over a period, beside what the model predicted."""
+    """Report a twin's historical indices over a period, beside what the model predicted."""
     from services.app.settings import load_settings
     from services.cli.report import request_of, run
     from twin_models.extras import require_extra

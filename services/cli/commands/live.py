@@ -83,7 +83,7 @@ def serve(
         Option(metavar="MS", help="A twin whose events take longer runs in a worker process [2]."),
     ] = None,
     heartbeat_s: Annotated[
-        float | None, Option(metavar="SECONDS", help="How often a quiet twin repeats its figures [10].")
+        float | None, Option(metavar="SECONDS", help="How often a quiet twin repeats its metrics [10].")
     ] = None,
 ) -> None:
     """Keep live twins from MQTT telemetry. Passwords and tokens come from --config or RELTWIN_* variables."""
@@ -125,7 +125,7 @@ def simulate(
         str | None, Option(metavar="FILE", help="Play this script, or a bundled one, not random failures.")
     ] = None,
     whatif: Annotated[
-        bool, Option("--whatif", help="Ask the scenario as questions; send no telemetry.")
+        bool, Option("--whatif", help="Ask the scenario as what-if requests; send no telemetry.")
     ] = False,
     sparkplug: Annotated[bool, Option("--sparkplug", help="Speak Sparkplug B, as an edge node.")] = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write a .jsonl or .csv file instead.")] = None,
@@ -152,7 +152,7 @@ def simulate(
     config: Config = None,
     as_json: Json = False,
 ) -> None:
-    """Play the field: faults, switching, repairs and readings, to a broker or a file."""
+    """Simulate the field: send faults, switching, repairs and readings to a broker or a file."""
     from services.app.settings import broker_to_use
     from services.cli import simulate
 
@@ -188,7 +188,7 @@ def whatif(
     config: Config = None,
     as_json: Json = False,
 ) -> None:
-    """Ask a running twin what would happen. It stays as it is."""
+    """Ask a running twin what would happen. The twin itself does not change."""
     from services.app.settings import broker_to_use
     from services.cli.whatif import run
 

@@ -50,7 +50,7 @@ def replay(
     as_json: Annotated[
         bool, Option("--json", help="Print one assessment a line, one line an event.")
     ] = False,
-    points: Annotated[bool, Option("--points", help="Include the figures of each point.")] = False,
+    points: Annotated[bool, Option("--points", help="Include the metrics of each point.")] = False,
     sort: Annotated[
         bool, Option("--sort", help="Take the events in order of time, not of the file.")
     ] = False,

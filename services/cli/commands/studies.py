@@ -15,7 +15,7 @@ from services.cli.commands.flags import (
     Workers,
 )
 
-# Asking the kinds would load their engines, which is too slow for --help.
+# Listed here because reading them from the kinds would load the engines, which is too slow for --help.
 KINDS_OF_STUDIES = {
     "monte-carlo": ["power", "coupled"],
     "hybrid": ["power"],

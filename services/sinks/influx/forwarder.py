@@ -1,4 +1,4 @@
-"""Turns what the data folder holds into lines, and writes them. It runs in a process of its own."""
+"""The part of the InfluxDB sink that builds and writes lines. It runs in a process of its own."""
 
 import sqlite3
 from collections import defaultdict, deque
@@ -29,12 +29,16 @@ class Progress(NamedTuple):
 
 
 class Destination(NamedTuple):
+    """The InfluxDB server and database to write to."""
+
     url: str
     database: str
     token: str | None
 
 
 class Round(NamedTuple):
+    """The outcome of one round: how far it got, its counts of lines, and any error."""
+
     progress: Progress
     written: int
     refused: int
@@ -43,8 +47,10 @@ class Round(NamedTuple):
 
 
 class Forwarder:
+    """Reads new rows from the data folder and writes them to InfluxDB."""
+
     def __init__(self, folder: Path, to: Destination, twins: Mapping[str, tuple[str, Result]]) -> None:
-        """`twins` gives the kind and the normal metrics of each."""
+        """Open the folder and the writer. `twins` gives each twin's kind and normal metrics."""
         from services.sinks.influx.writer import Writer  # slow to import, and the service has no use for it
 
         self._writer, self._database = Writer(*to), Database(folder, is_owner=False)
@@ -53,6 +59,7 @@ class Forwarder:
         self._sent_beats: dict[str, deque[int]] = defaultdict(lambda: deque(maxlen=HEARTBEATS_REMEMBERED))
 
     def send(self, start: Progress, beats: Sequence[Beat]) -> Round:
+        """Write the next rows after `start`, and the heartbeats. A failed round makes no progress."""
         with self._database.read() as connection:
             lines, end = self._lines(connection, start, beats)
         writer = self._writer

@@ -27,7 +27,10 @@ def _fields_pattern(names: tuple[str, ...]) -> str:
 
 
 def _line(series: str, values: Mapping[str, float | None], stamp: int) -> list[str]:
-    """The values must be floats, because a field's type is fixed by its first write. None is left out."""
+    """Return one line without the values that are None, or no line if all are.
+
+    The values must be floats, because a field's type is fixed by its first write.
+    """
     if None in values.values():
         values = {name: value for name, value in values.items() if value is not None}
     if not values:
@@ -51,6 +54,7 @@ def result_lines(twin: str, kind: str, stamp: int, metrics: str, points: str) ->
 
 
 def alert_line(notification: Notification) -> str:
+    """Return the line of a notification."""
     alert = notification.content
     tags = ",".join(f"{name}={_tag(alert[name])}" for name in ("rule", "severity", "twin"))
     fields = [f'{name}="{alert[name].translate(_TEXT_ESCAPES)}"' for name in ("state", "metric", "summary")]
@@ -59,6 +63,7 @@ def alert_line(notification: Notification) -> str:
 
 
 def event_line(record: Record) -> str:
+    """Return the line of an event."""
     component, state, value, quantity, ts, _, good = record.event
     fields = _event_words(state, quantity, good) + ("" if value is None else f",value={value!r}")
     return f"event,component={_tag(component)},twin={_tag(record.twin)} {fields} {ts + record.tie}"

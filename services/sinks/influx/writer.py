@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 
 class Writer:
+    """An InfluxDB client that creates a missing database and isolates the lines that are refused."""
+
     def __init__(self, url: str, database: str, token: str | None) -> None:
         self.url, self.database, login = without_login(url).rstrip("/"), database, login_of(url)
         self._client = InfluxDBClient(
@@ -29,6 +31,7 @@ class Writer:
         self._last_refusal = ""
 
     def write(self, lines: Sequence[str]) -> None:
+        """Write the lines, except those that InfluxDB refuses. Raises NotWrittenError to ask for a retry."""
         for start in range(0, len(lines), LINES_IN_A_REQUEST):
             self._write(lines[start : start + LINES_IN_A_REQUEST])
 
@@ -57,7 +60,7 @@ class Writer:
             self.written += len(lines)
 
     def _create_database(self) -> bool:
-        """Version 1 has to be asked; a bucket of version 2 is its administrator's to make."""
+        """Try to create the database, as version 1 needs. A version 2 bucket is made by its administrator."""
         name = self.database.replace("\\", "\\\\").replace('"', '\\"')
         try:
             self._post("/query", [("q", f'CREATE DATABASE "{name}"')], "")

@@ -1,4 +1,4 @@
-"""paho's client, made quick at a backlog. No other module touches paho's private names."""
+"""The paho client, made fast on a backlog. No other module touches paho's private names."""
 
 import struct
 from collections.abc import Iterable
@@ -13,6 +13,8 @@ _ACKNOWLEDGEMENT = struct.Struct("!BBH")
 
 
 class Publish(NamedTuple):
+    """One received PUBLISH packet."""
+
     topic: str
     payload: bytes
     qos: int
@@ -30,7 +32,10 @@ class Publish(NamedTuple):
 
 
 class BufferedClient(Client):
-    """paho reads three times for each message, gives it a lock of its own, and writes once to acknowledge."""
+    """A paho client that reads and acknowledges many messages at a time.
+
+    By itself, paho reads three times for each message, gives it a lock, and writes once to acknowledge it.
+    """
 
     is_drained = True
     """The last read found nothing more."""
@@ -38,11 +43,14 @@ class BufferedClient(Client):
     _taken = 0
 
     def forget_what_was_read(self) -> None:
+        """Drop the buffered bytes of an earlier connection."""
         self._read, self._taken, self.is_drained = b"", 0, True
 
     def next_publish(self) -> Publish | None:
-        """If the next packet is a small, plain PUBLISH of MQTT 3.1.1 that has been read whole.
-        Anything else is for `loop_read`."""
+        """Return the next packet if it is a small, plain, fully buffered PUBLISH of MQTT 3.1.1.
+
+        Otherwise return None, and leave the packet to `loop_read`.
+        """
         read, start = self._read, self._taken
         if start + _LONGEST_HEAD >= len(read) or self._in_packet["command"]:
             return None
@@ -64,6 +72,7 @@ class BufferedClient(Client):
         return Publish(topic, read[payload_start:end], qos, mid, head & 8 != 0, head & 1 != 0)
 
     def acknowledge_all(self, messages: Iterable[Publish]) -> None:
+        """Acknowledge the messages in one write."""
         kinds = (0, PUBACK, PUBCOMP)
         if packets := b"".join(_ACKNOWLEDGEMENT.pack(kinds[m.qos], 2, m.mid) for m in messages if m.qos):
             self._packet_queue(PUBACK, packets, 0, 1)

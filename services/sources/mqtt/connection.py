@@ -1,4 +1,4 @@
-"""A connection to the broker that comes back by itself. It acknowledges a message only when told to."""
+"""A broker connection that reconnects by itself, and acknowledges a message only when told to."""
 
 import contextlib
 import logging
@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 
 def sign_in(client: Client, broker: BrokerAddress) -> None:
+    """Give the client the broker's credentials and TLS context."""
     if broker.username:
         client.username_pw_set(broker.username, broker.password)
     if broker.tls:
@@ -39,6 +40,7 @@ def sign_in(client: Client, broker: BrokerAddress) -> None:
 
 
 def connection_error(error: BaseException) -> str:
+    """Describe a failure to connect, in words that follow the broker's address."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"has a certificate that is not trusted ({error.verify_message}); see broker_ca"
     if isinstance(error, ssl.SSLError):
@@ -47,7 +49,7 @@ def connection_error(error: BaseException) -> str:
 
 
 class Presence(NamedTuple):
-    """A retained message that says whether we are there. `offline` is also the last will."""
+    """The retained message that says whether this instance is online. `offline` is also the last will."""
 
     topic: str
     online: str
@@ -55,6 +57,8 @@ class Presence(NamedTuple):
 
 
 class Delivery(NamedTuple):
+    """A received message, with its time of arrival and the number of the connection that brought it."""
+
     message: Publish
     arrival: int
     connection: int
@@ -63,7 +67,7 @@ class Delivery(NamedTuple):
 
 
 class BrokerConnection:
-    """One thread runs it, and takes the messages. Any thread may publish."""
+    """A connection to the broker. One thread runs it and takes its messages; any thread may publish."""
 
     def __init__(
         self,
@@ -75,12 +79,12 @@ class BrokerConnection:
         *,
         lasting_session: bool = True,
     ) -> None:
-        """`presence` is asked before each connection."""
+        """Prepare the connection, which `run` makes. `presence` is called before each attempt."""
         self.broker = broker
         self.error: str | None = STARTING
         self.connection = 0
         self.backlog_since: float | None = None
-        """From when there has always been more to read, on the monotonic clock."""
+        """The monotonic time since which there has always been more to read."""
         self._waiting: list[Delivery] = []
         self._waiting_bytes = 0
         self._filters, self._new_presence, self._presence = filters, presence, presence()
@@ -106,7 +110,10 @@ class BrokerConnection:
         self._bell_push.setblocking(False)
 
     def run(self, take: Callable[[list[Delivery]], None], stopping: threading.Event) -> None:
-        """Gives `take` whatever has arrived; several times a second, even if that is nothing."""
+        """Pass arrived messages to `take` until stopped.
+
+        It is called several times a second, even with none.
+        """
         self._stopping = stopping
         with self._bell, self._bell_push:
             while not stopping.is_set():
@@ -116,23 +123,24 @@ class BrokerConnection:
             self._say_goodbye()
 
     def pause(self, seconds: float) -> bool:
-        """For a `take` that has to wait: keeps the connection meanwhile. True: it is time to stop."""
+        """Wait within `take` while keeping the connection alive. Return True if it is time to stop."""
         end = time.monotonic() + seconds
         while time.monotonic() < end and not self._stopping.is_set():
             self._turn()
         return self._stopping.is_set()
 
     def acknowledge(self, deliveries: Sequence[Delivery]) -> None:
-        """In order of arrival, bad ones too: the broker sends no more while they are open."""
+        """Acknowledge messages in order of arrival. Include bad ones, or the broker stops sending."""
         with self._lock:
-            # On a later connection a number may be that of another message.
+            # On a later connection, a packet id may belong to another message.
             self._client.acknowledge_all(d.message for d in deliveries if d.connection == self.connection)
 
     def publish(self, topic: str, payload: str | bytes, *, qos: int = 1, retain: bool = False) -> None:
+        """Publish a message without waiting. It is dropped while there is no connection."""
         self._send(topic, payload, qos, retain)
 
     def publish_retained(self, topic: str, payload: str) -> None:
-        """Returns once the broker has it; else raises ConnectionError."""
+        """Publish a retained message, and wait until the broker has it. Raises ConnectionError."""
         with contextlib.suppress(RuntimeError, ValueError):
             if (sending := self._send(topic, payload, 1, True)) is not None:
                 sending.wait_for_publish(KEEPALIVE_S)
@@ -152,13 +160,13 @@ class BrokerConnection:
             return None
         with self._lock:
             sending = self._client.publish(topic, payload, qos, retain)
-        if self._client.want_write():  # the socket is full: the link's own thread sends the rest
+        if self._client.want_write():  # the socket is full, so wake the connection's thread to send the rest
             with contextlib.suppress(OSError):
                 self._bell_push.send(b"!")
         return sending
 
     def _turn(self) -> None:
-        """Connects, or waits a moment for the socket and then reads and writes what it can."""
+        """Connect, or wait a moment for the socket and then read and write what is ready."""
         client = self._client
         if (connection := client.socket()) is None:
             self._connect_when_due()
@@ -179,7 +187,7 @@ class BrokerConnection:
                 client.loop_write()
             client.loop_misc()
         self.backlog_since = None if self._has_room() else self.backlog_since or time.monotonic()
-        if self._has_just_subscribed:  # outside the lock, for it takes others
+        if self._has_just_subscribed:  # outside the lock, because the callback takes other locks
             self._has_just_subscribed = False
             self._on_subscribed(self._resumed)
 
@@ -203,7 +211,7 @@ class BrokerConnection:
         self._connect_at = time.monotonic() + self._back_off_s
 
     def _say_goodbye(self) -> None:
-        """If we are not connected, the last will has said it."""
+        """Publish the offline message and disconnect. With no connection, the last will has done that."""
         topic, _, offline = self._presence
         sending, end = self._send(topic, offline, 1, True), time.monotonic() + GOODBYE_WAITS_S
         with contextlib.suppress(RuntimeError, ValueError):

@@ -1,4 +1,4 @@
-"""The broker that needs no set-up. No other module knows which one it is."""
+"""The embedded broker, which needs no set-up. No other module knows which broker it is."""
 
 import contextlib
 import socket
@@ -14,12 +14,16 @@ LOOPBACK = "127.0.0.1"
 
 @contextlib.contextmanager
 def embedded_broker(port: int = BrokerAddress.port) -> Iterator[BrokerAddress]:
-    """Runs in a child process that ends with this one, on `port` or else on any free one."""
+    """Run a broker on `port`, or else on any free port, and yield its address.
+
+    It runs in a child process that ends with this one. Raises ServiceError if it does not start.
+    """
     for wanted in (port, 0, 0):
         try:
             with socket.create_server((LOOPBACK, wanted)) as probe:
                 free = probe.getsockname()[1]
-            # Its defaults are every interface and 20 kB. Past our own limit, a sender still gets a reason.
+            # Its defaults are every interface and 20 kB. It accepts more than our own limit, so that the
+            # sender of a payload that is too large gets a reason.
             broker = iotcore.Broker(
                 port=free, listen=LOOPBACK, max_payload_size=4 * MAX_PAYLOAD_BYTES
             ).start()

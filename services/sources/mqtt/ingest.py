@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def topic_filters(twins: Iterable[str], mapped_topics: Iterable[str]) -> list[str]:
-    """No two overlap: a broker may deliver a message once for each filter that it matches."""
+    """Return the filters to subscribe to. None overlap, because a broker may deliver once for each match."""
     names = dict.fromkeys(twins)
     others = [t for t in mapped_topics if not (t.startswith("reltwin/") and t.split("/")[1] in names)]
     return [topic for name in names for topic in _filters_of(name)] + others
@@ -31,9 +31,11 @@ def _filters_of(twin: str) -> list[str]:
 
 
 class Ingest:
+    """Routes the messages of the broker connection: telemetry, what-if requests and claims."""
+
     def __init__(
         self,
-        link: BrokerConnection,
+        connection: BrokerConnection,
         twins: Mapping[str, Twin],
         decoder: Decoder,
         recorder: Recorder,
@@ -43,21 +45,22 @@ class Ingest:
         on_stored: Callable[[Stored], None],
     ) -> None:
         self._claims, self._on_stored = claims, on_stored
-        self._link, self._twins, self._decoder = link, twins, decoder
+        self._connection, self._twins, self._decoder = connection, twins, decoder
         self._recorder, self._redeliveries, self._whatif_queue = recorder, redeliveries, whatif_queue
         self._asked: list[tuple[Twin, WhatIfRequest]] = []
 
     def take(self, deliveries: list[Delivery]) -> None:
+        """Decode, commit and acknowledge the messages, and then pass on their events and requests."""
         if not deliveries:
             return
         batches = [p for d in deliveries if not self._redeliveries.is_repeat(d) for p in self._decode(d)]
-        stored = self._recorder.record(batches, self._redeliveries.save, self._link.pause)
+        stored = self._recorder.record(batches, self._redeliveries.save, self._connection.pause)
         if stored is None:
             return
         self._redeliveries.saved()
-        self._link.acknowledge(deliveries)
+        self._connection.acknowledge(deliveries)
         self._on_stored(stored)
-        # Last, so that a question sees the events that were sent before it.
+        # Last, so that a what-if request sees the events that were sent before it.
         for twin, request in self._asked:
             self._whatif_queue.ask(twin, request)
         self._asked.clear()
@@ -66,7 +69,7 @@ class Ingest:
         message = Message(delivery.message.topic, delivery.message.payload, delivery.arrival)
         try:
             batches = self._route(message, is_retained=delivery.message.retain)
-        except Exception as error:  # left open, the message would come back for ever
+        except Exception as error:  # unacknowledged, the message would come back for ever
             log.exception("a message could not be decoded")
             self._recorder.log_refusal(message.topic, f"cannot be decoded ({type(error).__name__})")
             return []
@@ -83,13 +86,13 @@ class Ingest:
             return []
         twin = self._twins.get(name) if root == "reltwin" else None
         if twin is None:  # the broker remembers a subscription from an earlier run
-            self._link.unsubscribe([message.topic, *(_filters_of(name) if root == "reltwin" else [])])
+            self._connection.unsubscribe([message.topic, *(_filters_of(name) if root == "reltwin" else [])])
             self._recorder.log_refusal(message.topic, "this instance no longer listens to that topic")
             return []
         if channel == "telemetry":
             return [self._decoder.own_topic(message, name, component or None)]
         try:
-            if not is_retained:  # it was answered when it was asked
+            if not is_retained:  # a retained request was answered when it was sent
                 self._asked.append((twin, self._request(twin, message.payload)))
         except InputError as error:
             return [EventBatch(name, message, reasons=[str(error)])]
@@ -98,7 +101,9 @@ class Ingest:
     def _request(self, twin: Twin, payload: bytes | bytearray) -> WhatIfRequest:
         content = decode_json(payload_text(payload))
         if not isinstance(content, dict) or not (name := parse_whatif({"id": content.get("id")}).id):
-            raise InputError('a question needs an id, which names the topic of its answer: {"id": "a1"}')
+            raise InputError(
+                'a what-if request needs an id, which names the topic of its answer: {"id": "a1"}'
+            )
         try:
             return parse_whatif(content)
         except InputError as error:

@@ -1,7 +1,7 @@
-"""The redelivery filter: it knows a message that was stored but not acknowledged, when it comes again.
+"""The redelivery filter, which recognises a message that was stored but not acknowledged.
 
-Its content cannot tell: a bare `open` gets a new time on each arrival, and a trip, reclose and trip in one
-instant would be taken for three more. But a redelivery keeps its packet number.
+Content alone cannot identify one: a bare `open` gets a new time on each arrival, and a trip, reclose and trip
+in one instant would be taken for three more. But a redelivery keeps its packet id.
 """
 
 import zlib
@@ -33,7 +33,7 @@ class RedeliveryFilter:
             self._commits.append((self._last_row, self._count))
 
     def is_repeat(self, delivery: Delivery) -> bool:
-        """If not, it is noted for the next `save`."""
+        """Return whether the message is a redelivery. If it is not, note its receipt for the next `save`."""
         message = delivery.message
         if not delivery.resumed and delivery.connection != self._session:
             self._session, self._forget_up_to, self._doubted_for = delivery.connection, self._last_row, 0
@@ -50,12 +50,13 @@ class RedeliveryFilter:
         return False
 
     def save(self, connection: Connection) -> None:
-        """It may be called again if its transaction fails."""
+        """Write the new receipts. It may be called again if the transaction fails."""
         if self._new:
             receipts.append(connection, self._last_row + 1, self._new)
         receipts.forget_up_to(connection, self._forget_up_to)
 
     def saved(self) -> None:
+        """Note that the transaction of `save` has been committed."""
         if self._new:
             self._new.clear()
             self._last_row += 1
@@ -64,8 +65,8 @@ class RedeliveryFilter:
             self._forget_up_to = self._commits.popleft()[0]
 
     def _note(self, packet: int, checksum: int) -> None:
-        # A broker that uses a number again soon could give a new trip the receipt of an old one.
-        # A duplicate beats a miss, so then only content counts.
+        # A broker that soon reuses a packet id could match a new trip with the receipt of an old one. A
+        # duplicate is safer than a miss, so duplicates are then found by content alone.
         self._doubted_for = REMEMBERED if packet in self._checksums else max(0, self._doubted_for - 1)
         self._checksums[packet] = checksum
         self._count += 1

@@ -16,6 +16,8 @@ SUBSCRIBED_WITHIN_S = 15
 
 
 class Visit:
+    """A short-lived broker connection that queues the messages it receives."""
+
     def __init__(self, broker: BrokerAddress, filters: Sequence[str], name: str, lasting: bool) -> None:
         self._broker, self._filters = broker, filters
         self.verdicts: queue.SimpleQueue[str | None] = queue.SimpleQueue()
@@ -30,6 +32,7 @@ class Visit:
         client.on_message = lambda _client, _data, message: self._received.put(message)
 
     def next_payload(self, within_s: float) -> bytes | None:
+        """Return the next payload, or None after `within_s`. Raises ServiceError if the connection fails."""
         try:
             message = self._received.get(timeout=within_s)
         except queue.Empty:
@@ -57,7 +60,10 @@ class Visit:
 def visiting(
     broker: BrokerAddress, filters: Sequence[str], name: str = "", *, lasting: bool = False
 ) -> Iterator[Visit]:
-    """Subscribed. If `lasting`, the broker keeps all that comes for whoever next takes the `name`."""
+    """Connect, subscribe to `filters`, and yield the connection. Raises ServiceError.
+
+    With `lasting`, the broker keeps the session, and queues messages for the next client with this `name`.
+    """
     visit = Visit(broker, filters, name, lasting)
     try:
         try:

@@ -1,4 +1,4 @@
-"""Asks a running twin a what-if question."""
+"""The client side of a what-if request over MQTT."""
 
 import json
 import uuid
@@ -14,6 +14,7 @@ ANSWER_WITHIN_S = 15
 
 
 def ask(broker: BrokerAddress, twin: str, request: WhatIfRequest) -> dict[str, Any]:
+    """Send the request to a running twin, and return its answer. Raises InputError or ServiceError."""
     name = uuid.uuid4().hex
     payload = request.model_copy(update={"id": name}).model_dump_json(exclude_defaults=True)
     with visiting(broker, [twin_topic(twin, "whatif", name)]) as visit:

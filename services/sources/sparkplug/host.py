@@ -21,16 +21,19 @@ _PROTOCOL_METRICS = (sparkplug.BIRTH_DEATH_NUMBER, "Node Control/", "Device Cont
 
 
 class Host:
-    """A group that is named after a twin needs no tag map: a metric is ID, or ID/QUANTITY."""
+    """The state of all edge nodes, which turns their messages into events.
+
+    A group that is named after a twin needs no tag map: its metrics are named ID, or ID/QUANTITY.
+    """
 
     def __init__(self, decoder: Decoder, nodes: dict[Address, Node], reorder_s: float) -> None:
-        """`nodes` are those known from earlier runs."""
+        """Start from `nodes`, the edge nodes known from earlier runs."""
         mapped_nodes = {address._replace(device="") for address in decoder.tags.by_metric}
         self.nodes = nodes = {
             key: node for key, node in nodes.items() if key in mapped_nodes or key.group in decoder.components
         }
         self.changed: set[Address] = set()
-        """Nodes whose lasting part has to be stored; whoever does so empties it."""
+        """The nodes whose persistent state has changed. The caller stores them and clears the set."""
         self._decoder, self._reorder = decoder, round(reorder_s * SECOND)
         self._waiting: set[Address] = set()
         for address, node in nodes.items():
@@ -47,7 +50,7 @@ class Host:
         return sorted({*self._decoder.components, *(address.group for address in self.nodes)})
 
     def connected(self, now: int) -> None:
-        """Whatever was sent while we were away is lost, so every node has to be born again."""
+        """Ask every node for a rebirth, because whatever was sent while we were disconnected is lost."""
         for address, node in self.nodes.items():
             node.births.clear()
             node.birth_number, node.asked_at, node.give_up_at = None, -math.inf, math.inf
@@ -55,7 +58,7 @@ class Host:
             self._ask(address, node, now)
 
     def receive(self, message: Message) -> list[EventBatch]:
-        """Raises InputError for a message that belongs to no twin in particular."""
+        """Return the events of one message. Raises InputError for a bad one that belongs to no twin."""
         message_type, address = sparkplug.parse_topic(message.topic)
         key = address._replace(device="")
         if (
@@ -78,7 +81,7 @@ class Host:
         return self._take(message, message_type, address, node, payload)
 
     def due(self, now: int) -> tuple[list[Address], list[EventBatch]]:
-        """The nodes to ask for a rebirth, and the staleness of those that have not answered."""
+        """Return the nodes to ask for a rebirth, and events that mark unanswering nodes as stale."""
         asked, batches = [], []
         for address in list(self._waiting):
             node = self.nodes[address]
@@ -136,20 +139,20 @@ class Host:
     ) -> list[EventBatch]:
         key, device = address._replace(device=""), address.device
         birth, batches = node.births.get(device), dict[str, EventBatch]()
-        heard = set()
+        reported = set()
         for metric in payload.metrics:
             if birth is None or (name := birth.name_of(metric)) is None:
                 node.doubted.add(device)
                 self._ask(key, node, message.arrival)
                 continue
-            # A birth tells the present, however long ago a value was taken.
+            # A birth describes the present, however long ago each value was taken.
             stamp = (payload.timestamp_ms if is_birth else metric.timestamp_ms or payload.timestamp_ms) or 0
             ts = stamp * MILLISECOND or message.arrival
-            if not metric.is_historical:  # a node's clock may be behind ours, which stamped its death
+            if not metric.is_historical:  # a node's clock may lag ours, which stamped its death
                 ts = max(ts, node.stale_at.get(device, 0))
             value = sparkplug.typed(metric.value, birth.datatypes[name])
             for twin, component, read, *arguments in self._targets(address, name, value):
-                heard.add((twin, component))
+                reported.add((twin, component))
                 batch = batches.get(twin) or batches.setdefault(twin, EventBatch(twin, message))
                 place = f"metric {quoted(name)}: "
                 self._decoder.add(batch, place, component, _dated, ts, read, *arguments)
@@ -157,14 +160,14 @@ class Host:
         if not is_birth:
             return list(batches.values())
         known = node.components.setdefault(device, set())
-        if new := {target for target in heard if self._exists(*target)} - known:
+        if new := {target for target in reported if self._exists(*target)} - known:
             known |= new
             self.changed.add(key)
-        absent = _marked_stale(message, known - heard, max(message.arrival, node.newest_ts))
+        absent = _marked_stale(message, known - reported, max(message.arrival, node.newest_ts))
         return [*batches.values(), *absent]
 
     def _targets(self, address: Address, name: str, value: Any) -> Iterator[tuple[Any, ...]]:
-        """Each twin and component that a metric speaks of, with what reads it and its arguments."""
+        """Yield each twin and component that a metric maps to, with a reader function and its arguments."""
         tags = self._decoder.tags.by_metric.get(address, {}).get(name, ())
         for tag in tags:
             yield tag.twin, tag.component, tag.meaning.fields, value
@@ -186,7 +189,10 @@ class Host:
         self._waiting.add(address)
 
     def _stale(self, message: Message, address: Address, devices: Iterable[str]) -> list[EventBatch]:
-        """Unknown, not failed. It is stamped after all that the node has said, whatever its clock."""
+        """Return events that mark the devices' components as stale, not as failed.
+
+        They are stamped after all of the node's own events, whatever its clock says.
+        """
         node, batches = self.nodes[address], []
         ts = max(message.arrival, node.newest_ts)
         for device in sorted(devices):

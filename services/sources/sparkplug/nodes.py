@@ -8,10 +8,12 @@ from twin_models.wire.sparkplug import SEQUENCE_LENGTH, Metric
 
 
 class Birth(NamedTuple):
+    """The metrics that a birth certificate declares."""
+
     datatypes: dict[str, int | None]
-    """Of each metric, by name."""
+    """The datatype of each metric, by name."""
     names: dict[int, str]
-    """By alias."""
+    """The name of each metric, by alias."""
 
     @classmethod
     def of(cls, metrics: list[Metric]) -> "Birth":
@@ -22,13 +24,17 @@ class Birth(NamedTuple):
         )
 
     def name_of(self, metric: Metric) -> str | None:
+        """Return the metric's name, or None if the birth did not declare it."""
         name = metric.name or (None if metric.alias is None else self.names.get(metric.alias))
         return name if name in self.datatypes else None
 
 
 @dataclass
 class Node:
-    """Its own metrics are those of the device "". Instants are on the host's clock."""
+    """The host's state for one edge node. Instants are on the host's clock.
+
+    The node's own metrics are those of the device "".
+    """
 
     components: dict[str, set[tuple[str, str]]] = field(default_factory=dict)
     """The twins' components that each device reports. This and `stale_at` outlast a restart."""
@@ -46,7 +52,7 @@ class Node:
     give_up_at: float = math.inf
 
     def count(self, seq: int) -> bool:
-        """Returns whether a message before this one is now missing."""
+        """Record a sequence number, and return whether it shows a new gap."""
         seq %= SEQUENCE_LENGTH
         if seq in self.missing:
             self.missing.remove(seq)

@@ -1,4 +1,4 @@
-"""The host's own connection: Sparkplug asks for a clean session, and the journal's must last."""
+"""The Sparkplug host's own connection. Sparkplug requires a clean session; the main one is persistent."""
 
 import json
 import logging
@@ -26,6 +26,8 @@ def stored_nodes(connection: Connection) -> dict[Address, Node]:
 
 
 class Session:
+    """Connects a Host to the broker and to the recorder."""
+
     def __init__(
         self,
         broker: BrokerAddress,
@@ -44,9 +46,10 @@ class Session:
         self._connection: int | None = None
 
     def take(self, deliveries: list[Delivery]) -> None:
+        """Pass messages to the host, commit its events, and acknowledge the messages."""
         batches = [batch for delivery in deliveries for batch in self._receive(delivery)]
         if not self.link.error:
-            # What has not been read yet may hold the birth that is being waited for.
+            # Use the last arrival as the time, because unread messages may hold an awaited birth.
             batches += self._act(deliveries[-1].arrival if deliveries else time.time_ns())
         if batches or self._host.changed:
             if (stored := self._recorder.record(batches, self._save, self.link.pause)) is None:
@@ -72,7 +75,7 @@ class Session:
                 self.link.say_online()
             return []
         try:
-            # Nothing of Sparkplug's is retained by right, and a kept birth would pass for the present.
+            # Sparkplug nodes must not retain messages, and a retained birth would pass for the present.
             return (
                 []
                 if message.retain

@@ -60,7 +60,7 @@ def migrate(connection: sqlite3.Connection) -> None:
 
 
 def _keep_copy(connection: sqlite3.Connection, copy: Path) -> None:
-    """The copy gets its name only once it is whole and on disk."""
+    """Copy the journal. The copy gets its name only once it is whole and on disk."""
     partial = copy.with_suffix(".partial")
     for leftover in copy.parent.glob(f"{partial.name}*"):
         leftover.unlink()

@@ -52,7 +52,7 @@ def _rewrite_bodies(connection: Connection, record_type: str, rewrite: Callable[
     query = "SELECT position FROM records INDEXED BY bodies WHERE body IS NOT NULL AND type = ?"
     for (position,) in connection.execute(query, (record_type,)).fetchall():
         (body,) = connection.execute("SELECT body FROM records WHERE position = ?", (position,)).fetchone()
-        # A damaged body stays as it is, and troubles only its own twin.
+        # A damaged body is left as it is, and affects only its own twin.
         with contextlib.suppress(zlib.error):
             new = _text(rewrite(json.loads(zlib.decompress(body)), position))
             connection.execute(
@@ -77,7 +77,7 @@ def _settings(old: Json) -> Json:
 
 def _snapshot(old: Json) -> Json:
     timeline, steps = old["timeline"], old["steps"]
-    usual, own, heard = timeline["silence"]
+    usual, own, last_seen = timeline["silence"]
     return {
         "position": old["position"],
         "model_position": old["model"],
@@ -86,7 +86,7 @@ def _snapshot(old: Json) -> Json:
         "accumulators": dict(zip(ACCUMULATORS, timeline["account"], strict=True)),
         **dict(zip(COUNTERS, timeline["counters"], strict=True)),
         "stale_after_ns": {"usual": usual, "by_component": own},
-        "last_seen_ts": heard,
+        "last_seen_ts": last_seen,
         **dict(zip(EDITION, timeline["edition"], strict=True)),
         "open_event_ts": timeline["arrivals"],
         "newest_reports": _columns(
@@ -99,7 +99,7 @@ def _snapshot(old: Json) -> Json:
 
 
 def _block(steps: Sequence[Sequence[Any]]) -> Json:
-    at, events, before, undo, heard, kept, excused = zip(*steps, strict=True)
+    at, events, before, undo, last_seen, kept, refreshed = zip(*steps, strict=True)
 
     def flat(names: Sequence[str], lists: Sequence[Any], row: Callable[[Any], Sequence[Any]]) -> Json:
         return _columns(("step", *names), [[n, *row(item)] for n, own in enumerate(lists) for item in own])
@@ -110,8 +110,8 @@ def _block(steps: Sequence[Sequence[Any]]) -> Json:
         "accumulators_before": _columns(ACCUMULATORS, before),
         "events": flat(EVENT, events, list),
         "facts_before": flat(("component", "aspect", "value"), undo, lambda pair: _fact(*pair)),
-        "last_seen_before": flat(("component", "ts"), heard, list),
-        "refreshed": flat(("component",), excused, lambda name: [name]),
+        "last_seen_before": flat(("component", "ts"), last_seen, list),
+        "refreshed": flat(("component",), refreshed, lambda name: [name]),
     }
 
 

@@ -21,7 +21,7 @@ YEARS, YEARS_OFF_GRID = 100_000, 10_000
 # With --precision and no --years, it gives up after this many times the usual years.
 PATIENCE = 100
 MAX_YEARS = 100_000_000
-# Fewer batches than this are done sooner than a worker has started.
+# Fewer batches than this finish before a worker process has started.
 BATCHES_WORTH_WORKERS, BATCHES_WORTH_WORKERS_OFF_GRID = 300, 10
 FEW_FAULTS = 30
 PERCENTILES = (10, 50, 90, 99)
@@ -37,17 +37,18 @@ def monte_carlo(
     precision_for: str | None = None,
     weight: Sequence[str] = (),
 ) -> Outcome:
+    """Estimate the indices by Monte Carlo, for `years` years or until `precision` is reached."""
     wanted, scope = _precision(precision, precision_for)
     if years and years > MAX_YEARS:
         raise InputError(f"--years is {years:,}; give at most {MAX_YEARS:,}")
     plan = Plan(model, [parse_weight(text) for text in weight])
-    most = years or (YEARS_OFF_GRID if plan.runs_off_grid else YEARS) * (PATIENCE if wanted else 1)
+    max_years = years or (YEARS_OFF_GRID if plan.runs_off_grid else YEARS) * (PATIENCE if wanted else 1)
 
     def in_batches(batches: Sequence[sampling.Batch]) -> list[sampling.Simulated]:
         label = f"{sum(batch.years for batch in batches):,} years"
         return _sized(run, plan, len(batches)).map(label, sampling.simulate, batches)
 
-    found, done, yearly, reached = sampling.monte_carlo(plan, run.seed, most, in_batches, wanted, scope)
+    found, done, yearly, reached = sampling.monte_carlo(plan, run.seed, max_years, in_batches, wanted, scope)
     spread = _spread(yearly)
     notes = [f"Sampled over {done:,} years with seed {run.seed}; ± is one standard error."]
     if not found.errors:
@@ -60,7 +61,7 @@ def monte_carlo(
         )
     if rare := int((plan.faults.rate_per_yr * done < FEW_FAULTS).sum()):
         notes.append(
-            f"{counted(rare, 'sort')} of fault should have come fewer than {FEW_FAULTS} times, so figures "
+            f"{counted(rare, 'sort')} of fault should have come fewer than {FEW_FAULTS} times, so metrics "
             "that depend on them, and their errors, are rough."
         )
     if yearly.shape[1] < done:
@@ -80,6 +81,7 @@ def monte_carlo(
 
 
 def hybrid(model: PowerModel, run: Run, *, weight: Sequence[str] = ()) -> Outcome:
+    """Compute the indices by the hybrid method, which samples only the shortfalls of islands."""
     plan = Plan(model, [parse_weight(text) for text in weight])
 
     def in_parts(parts: Sequence[hybrid_method.Part]) -> list[BlockSums]:

@@ -18,6 +18,7 @@ YEARLY_TITLES = {"saifi": "saifi (interruptions)", "saidi": "saidi (h)", "ens": 
 
 
 def as_json(method: str, found: Estimate, weights: Sequence[str]) -> dict[str, Any]:
+    """Return the estimate as `--json` prints it."""
     units = {name: unit for name, unit in UNITS.items() if name in found.metrics}
     first = next(iter(found.points.values()))
     optional = {
@@ -36,6 +37,7 @@ def as_json(method: str, found: Estimate, weights: Sequence[str]) -> dict[str, A
 
 
 def of_estimate(title: str, found: Estimate) -> list[Table]:
+    """Return the tables for the system, its feeders and its load points."""
     shown = ("saifi", "saidi", "caidi", "asai", "eens", "reliability", "unserved")
     system = [[f"  {n}", with_error(found.metrics[n], found.errors.get(n)), UNITS[n]] for n in shown]
     feeders = [
@@ -64,17 +66,18 @@ def of_estimate(title: str, found: Estimate) -> list[Table]:
 
 
 def of_spread(spread: Mapping[str, Mapping[str, float]]) -> Table:
+    """Return the table of how the indices vary between years."""
     rows = [[YEARLY_TITLES[name], *(short(own[column]) for column in SPREAD)] for name, own in spread.items()]
     return Table("How bad a single year can be", [["", *SPREAD.values()], *rows], "<>>>>>")
 
 
-def worst(rows: Mapping[str, Mapping[str, float]], most: int) -> list[str]:
-    """All in their own order; of many, those with the highest eens."""
-    return list(rows) if len(rows) <= most else sorted(rows, key=lambda name: -rows[name]["eens"])[:most]
+def worst(rows: Mapping[str, Mapping[str, float]], limit: int) -> list[str]:
+    """Return all names in order, or if there are more than `limit`, those with the highest eens."""
+    return list(rows) if len(rows) <= limit else sorted(rows, key=lambda name: -rows[name]["eens"])[:limit]
 
 
 def with_error(value: float, error: float | None) -> str:
-    """To the second digit of the error: no more have been earned. One beyond six digits is left off."""
+    """Format a value to the second digit of its standard error. An error beyond six digits is omitted."""
     if not error or error < 1e-5 * min(abs(value), abs(1 - value)):
         return format_number(value)
     decimals = max(0, 1 - math.floor(math.log10(error)))

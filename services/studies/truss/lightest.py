@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 ALGORITHMS = ("gradient", "genetic")
 USUAL_POPULATION, USUAL_GENERATIONS = 20, 500
 MAX_TRIALS = 100_000
-"""On each island."""
+"""The limit on population times generations, for each island."""
 BEST_FOUND = "This is the best design found, which is not a proof that none is lighter."
 
 
@@ -40,6 +40,7 @@ def optimize(
     iterations: int | None = None,
     local_search: bool | None = None,
 ) -> tuple[TrussModel, Outcome]:
+    """Search for the lightest design, and return its model and the outcome."""
     if algorithm not in ALGORITHMS:
         hint = suggestion(algorithm, ALGORITHMS)
         raise InputError(f"--algorithm is {quoted(algorithm)}; give {choices(ALGORITHMS)}{hint}")
@@ -91,7 +92,7 @@ def _result(judge: Judge, algorithm: str, seed: int, search: dict[str, Any]) -> 
 
 
 def _draw(model: TrussModel, design: Array, data: dict[str, Any], picture: "Figure") -> None:
-    """From the model: a Sizing cannot be sent back by a worker."""
+    """Draw the result. It takes the model, because a worker cannot send back a Sizing."""
     draw_result(Sizing(model), design, data, picture)
 
 

@@ -1,4 +1,4 @@
-"""reltwin study ageing"""
+"""The study `ageing`: a water network's reliability over the years."""
 
 import functools
 import math
@@ -22,6 +22,8 @@ Report = dict[str, Any]
 
 
 class Block(NamedTuple):
+    """One block of Monte Carlo samples of one year."""
+
     model: WaterModel
     hour: float
     leakiness: float
@@ -39,7 +41,10 @@ def ageing(
     years: int | None = None,
     hour: float | None = None,
 ) -> Outcome:
-    """`years` only says how far to look: the pace of blockage stays that of the model."""
+    """Assess each year under each leakage scenario, at mean values and by Monte Carlo.
+
+    `years` only sets how far to look: the pace of blockage stays that of the model.
+    """
     samples = model.ageing.samples if samples is None else samples
     hour, years = check_hour(model.ageing.hour if hour is None else hour), years or model.ageing.years
     if samples == 1 or samples > MAX_SAMPLES:
@@ -81,7 +86,7 @@ def ageing(
 def _at_mean_values(
     model: WaterModel, hour: float, years: int, tell: Tell
 ) -> tuple[float, list[list[SampleSums]]]:
-    """The leakiness that gives the model's share of leakage, and each year's scenarios."""
+    """Return the leakiness that gives the model's share of leakage, and each year's scenarios."""
     network = AgeingNetwork(model, hour)
     leakiness, expected = network.calibrate(), []
     for year in range(years + 1):
@@ -165,7 +170,7 @@ def _tables(data: Report) -> Iterator[Table]:
 
 
 def _with_error(found: Report, name: str) -> str:
-    """To the first digit of the error."""
+    """Format a mean to the first digit of its standard error."""
     error = found["standard_errors"][name]
     decimals = min(max(0, -math.floor(math.log10(error))), 5) if error > 0 else 3
     return f"{found[name]:.{decimals}f} ± {error:.{decimals}f}"

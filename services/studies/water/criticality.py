@@ -1,4 +1,4 @@
-"""reltwin study criticality"""
+"""The study `criticality`: the expected water not supplied from each pipe break."""
 
 import functools
 import math
@@ -22,12 +22,15 @@ Row = dict[str, Any]
 
 
 class Batch(NamedTuple):
+    """Some pipes to break, one at a time."""
+
     model: WaterModel
     hour: float
     pipes: list[str]
 
 
 def criticality(model: WaterModel, run: Run, *, hour: float = 0) -> Outcome:
+    """Rank the pipes, or the segments between valves, by the water that their breaks cost in a year."""
     engine = WaterEngine(model, hour=hour)
     intact = outcome_of(engine)
     if not intact.converged:
@@ -58,7 +61,7 @@ def criticality(model: WaterModel, run: Run, *, hour: float = 0) -> Outcome:
 
 
 def _segments(engine: WaterEngine) -> Iterator[Row]:
-    """A row for each segment that holds a pipe, named after its first."""
+    """Yield a row for each segment that holds a pipe, named after its first pipe."""
     network, rates, repair_h = engine.network, engine.likelihoods(), engine.model.repair_hours()
     for pipe in network.pipes.tolist():
         segment = engine.hydraulic_model.segments.around(pipe)
@@ -127,7 +130,7 @@ def _notes(data: Row, has_tanks: bool) -> Iterator[str]:
     if unsolved := [row["id"] for row in rows if not row["converged"]]:
         yield (
             f"The hydraulics did not converge for {counted(len(unsolved), noun)} ({named(unsolved)}). "
-            "Only demand that is cut off counts there, so those figures and the total are lower bounds."
+            "Only demand that is cut off counts there, so those metrics and the total are lower bounds."
         )
     if doubtful := [row["id"] for row in rows if not row["plausible"]]:
         yield f"A pressure is implausible (?) for {counted(len(doubtful), noun)}: {named(doubtful)}."

@@ -1,4 +1,4 @@
-"""The pictures of the water studies."""
+"""The plots of the water studies."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# They stay apart for the colour-blind; the dashes, where curves lie on each other.
+# Colour-blind readers can tell these colours apart. The dashes separate curves that overlap.
 COLOURS = ("#d55e00", "#555555", "#0072b2", "#009e73", "#cc79a7")
 DASHES = ("-", "--", "-.", ":")
 HARMLESS = "#c4c8cc"
@@ -73,10 +73,12 @@ def draw_criticality(name: str, network: Network, data: Report, figure: "Figure"
     from matplotlib.ticker import LogLocator
 
     rows, noun = data["ranking"], data["ranked"]
-    most = max([row[TOTAL] for row in rows], default=0) or 1
-    least = min([row[TOTAL] for row in rows if row[TOTAL] > 0], default=most)
+    largest = max([row[TOTAL] for row in rows], default=0) or 1
+    smallest = min([row[TOTAL] for row in rows if row[TOTAL] > 0], default=largest)
     shades = ListedColormap(matplotlib.colormaps["YlOrRd"](np.linspace(0.25, 1, 256)))
-    scale = ScalarMappable(LogNorm(min(max(least, most / 10**DECADES_COLOURED), most / 10), most), shades)
+    scale = ScalarMappable(
+        LogNorm(min(max(smallest, largest / 10**DECADES_COLOURED), largest / 10), largest), shades
+    )
     figure.set_size_inches(12, 7)
     figure.suptitle(f"{name}: {data[TOTAL]:,.0f} m³ a year not supplied, expected from single breaks")
     if sum(position is not None for position in network.positions) > 1:
@@ -95,8 +97,8 @@ def draw_criticality(name: str, network: Network, data: Report, figure: "Figure"
     drawn = bars.barh(
         range(len(worst)), amounts, color=scale.to_rgba(amounts), tick_label=[r["id"] for r in worst]
     )
-    bars.bar_label(drawn, [f"{amount:,.{int(most < 100)}f}" for amount in amounts], padding=3, size=9)
-    bars.set(xlim=(0, 1.3 * most), ylim=(len(worst) - 0.4, -0.6))
+    bars.bar_label(drawn, [f"{amount:,.{int(largest < 100)}f}" for amount in amounts], padding=3, size=9)
+    bars.set(xlim=(0, 1.3 * largest), ylim=(len(worst) - 0.4, -0.6))
     _tidy(bars, f"The worst {noun}s", "m³/yr")
 
 
