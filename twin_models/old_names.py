@@ -158,7 +158,7 @@ NAMES = {
         "OPEN_SWITCH": "engines.power.components.OPEN_SWITCH",
         "SOURCE": "engines.power.components.SOURCE",
     },
-    "engines.power.methods.tally": {"Tally": "BlockSums"},
+    "engines.power.methods.tally": {"Figures": "MetricValues", "Tally": "BlockSums"},
     "engines.power.microgrids.components": {
         "UNIT_METRICS": "engines.power.islands.metrics.UNIT_METRICS",
         "UNIT_POINT_METRICS": "engines.power.islands.metrics.UNIT_POINT_METRICS",

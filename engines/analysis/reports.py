@@ -78,7 +78,7 @@ def _set_aside(engine: Engine) -> list[str]:
     names = sorted(name for name in engine.stale if engine.facts[name, STALE] == SET_ASIDE)
     if not names:
         return []
-    return [f"The engine failed on the last report of {', '.join(names[:20])}: these figures leave it out."]
+    return [f"The engine failed on the last report of {', '.join(names[:20])}: these metrics leave it out."]
 
 
 def state_report(engine: Engine) -> Report:

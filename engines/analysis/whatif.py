@@ -85,7 +85,7 @@ def _apply(engine: Engine, events: list[Event]) -> None:
             if len(problems) == 10:
                 break
     if problems:
-        raise InputError(problems[0] if len(problems) == 1 else listing("the question", problems))
+        raise InputError(problems[0] if len(problems) == 1 else listing("the what-if request", problems))
 
 
 def _accumulate(engine: Engine, start: int, hours: float) -> dict[str, float]:

@@ -131,7 +131,7 @@ def enumerate_states(system: System, down: Array, order: int) -> RiskIndices:
     note = (
         f"Lower bound: enumeration leaves out the states with more than {counted(order, 'failure')} at once, "
         f"which have a probability of {left_out:.3g}, so lolp, lole and eens are too low. "
-        "Leave out --method for the exact figures."
+        "Leave out --method for the exact metrics."
     )
     unseen = left_out * _worst(system)
     between = sums.metrics, sums.metrics + unseen

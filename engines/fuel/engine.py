@@ -32,7 +32,7 @@ PART = Component("part", UP_OR_DOWN)
 
 TIE_SET_NOTE = (
     "Upper bound: the tie-set method takes paths that share components as independent, so reliability "
-    "is too high and eens too low, often by far. Leave out --method for the exact figures."
+    "is too high and eens too low, often by far. Leave out --method for the exact metrics."
 )
 
 

@@ -71,7 +71,7 @@ def _simple_paths(network: Network) -> Iterator[list[int]]:
             if found > MAX_PATHS or steps > MAX_STEPS:
                 raise InputError(
                     f"this network has too many paths for the tie-set method (the limit is {MAX_PATHS:,} "
-                    f"paths, found in {MAX_STEPS:,} steps); leave out --method for the exact figure"
+                    f"paths, found in {MAX_STEPS:,} steps); leave out --method for the exact metric"
                 )
             step = next(choices[-1], None)
             if step is None:

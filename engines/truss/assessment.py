@@ -21,8 +21,8 @@ NO_BUCKLING = (
     "are, and the true chance of collapse may be far higher."
 )
 PATHS = (
-    "path_upper and path_lower are the failure-path figures of the thesis. They are not true bounds: either "
-    "may lie on either side of failure_probability, which is the figure to go by."
+    "path_upper and path_lower are the failure-path estimates of the thesis. They are not bounds: either "
+    "may lie on either side of failure_probability, which is the metric to go by."
 )
 
 

@@ -50,8 +50,10 @@ METRICS = (
 )
 
 PATH_METRICS = (
-    Metric("path_upper", "Failure paths, upper figure", "", "higher", "The reduced sum over failure paths."),
-    Metric("path_lower", "Failure paths, lower figure", "", "higher", "The likeliest failure path."),
+    Metric(
+        "path_upper", "Failure paths, upper estimate", "", "higher", "The reduced sum over failure paths."
+    ),
+    Metric("path_lower", "Failure paths, lower estimate", "", "higher", "The likeliest failure path."),
 )
 
 POINT_METRICS = (

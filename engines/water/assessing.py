@@ -87,7 +87,7 @@ def _add_implausible(assessment: Assessment, hydraulic_model: HydraulicModel, st
         assessment.notes.append(
             f"The pressure is implausible at {counted(len(names), 'junction')} "
             f"({named(names, MAX_IDS_IN_A_NOTE)}; {pressures[junctions[0]]:,.0f} m at the first), "
-            "so do not trust the figures there or beyond."
+            "so do not trust the metrics there or beyond."
         )
 
 
@@ -105,7 +105,7 @@ def _add_isolation(
     assessment.metrics["valves_to_close"] = len(valves)
     if valves:
         assessment.details["valves_to_close"] = valves[:MAX_VALVES_NAMED]
-        assessment.notes.append("The figures are for the network once the valves to close are closed.")
+        assessment.notes.append("The metrics are for the network once the valves to close are closed.")
     if sources := [network.node_ids[node] for node in state.shut_off.nodes if node >= network.junctions]:
         assessment.notes.append(
             f"No valve lies between a broken pipe and {named(sources, MAX_IDS_IN_A_NOTE)}: "

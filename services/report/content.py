@@ -67,7 +67,7 @@ def _add_supply(content: Content, past: Past, period: Period, request: Request) 
     notes = supply.notes()
     if past.system:
         notes.append(
-            "What the other systems knocked out is in the achieved metrics, but not in the predicted ones. "
+            "What the other systems knocked out is in the historical indices, but not in the predicted ones. "
             "An interruption that began when a backup ran out shows no cause."
         )
     content["point_noun"] = version.engine.point_noun

@@ -32,7 +32,7 @@ tr, img { break-inside: avoid }
 
 def as_page(content: Content, tables: Sequence[Table]) -> bytes:
     """Return the report as HTML."""
-    title = escape(f"{content['twin']}: reliability achieved")
+    title = escape(f"{content['twin']}: historical reliability")
     notes = "".join(f"<li>{escape(note)}</li>" for note in content["notes"])
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',

@@ -49,7 +49,7 @@ def routes(served):
             yield method, path.replace("{twin}", "one-load").replace("{alert_id}", "1")
 
 
-def test_without_a_token_no_route_gives_a_figure(site):
+def test_without_a_token_no_route_gives_a_metric(site):
     served, _ = site
     for headers in ({}, bearer("SECRET-of-nobody"), {"Cookie": f"reltwin{served.port}=9999999999.00"}):
         answers = {
@@ -82,7 +82,7 @@ def test_a_reader_may_ask_but_only_an_operator_acts_and_is_recorded(site):
     assert served.http.post(f"{route}/shelve", headers=bearer(OPERATOR)).json()["shelved_by"] == "desk 2"
 
 
-def test_a_device_cannot_publish_figures_nor_a_viewer_telemetry(site):
+def test_a_device_cannot_publish_metrics_nor_a_viewer_telemetry(site):
     served, mosquitto = site
     viewer = Mqtt(mosquitto.port, "reltwin/#", login=("viewer", PASSWORDS["viewer"]))
     with viewer, Mqtt(mosquitto.port, login=("field", PASSWORDS["field"])) as field:
@@ -107,7 +107,7 @@ def test_no_secret_is_in_the_log_the_api_or_the_data_folder(site):
     assert not [text for text in texts if "SECRET" in text]
 
 
-def test_questions_past_the_rate_are_refused(site):
+def test_what_ifs_past_the_rate_are_refused(site):
     served, mosquitto = site
     with Mqtt(mosquitto.port, "reltwin/one-load/whatif/+", login=("viewer", PASSWORDS["viewer"])) as viewer:
         for number in range(1000):

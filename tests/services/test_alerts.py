@@ -131,7 +131,7 @@ def test_on_the_shelf_it_is_silent_and_afterwards_it_is_announced_again(watching
     assert (statuses(bench), told(bench)[2:]) == (["unacknowledged"], [("outage", "firing", 6)])
 
 
-def test_across_restarts_each_notice_is_given_once(watching):
+def test_across_restarts_each_notification_is_given_once(watching):
     bench = watching({"name": "other", "metric": "components_stale", "above": 0})
     bench.send(at(0, "CB1", "open"))
     bench.rules = [Rule(**OUTAGE)]
@@ -155,7 +155,7 @@ def test_a_rule_that_is_removed_gives_its_all_clear(watching):
 
 
 @pytest.mark.parametrize("rules", [[], [{"name": "dark", "point": "*", "metric": "supplied", "below": 1}]])
-def test_one_fault_that_darkens_hundreds_of_points_is_one_notice(watching, rules):
+def test_one_fault_that_darkens_hundreds_of_points_is_one_notification(watching, rules):
     document = feeders(2000)
     document["sources"] = [{"id": "G", "bus": "SUB0"}]
     for row in document["branches"] + document["switches"]:

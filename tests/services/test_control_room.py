@@ -63,7 +63,7 @@ def test_a_what_if_gives_the_plain_state_the_stages_and_the_cost_and_changes_not
         ({"for_h": -1}, "give 0 or more"),
     ],
 )
-def test_a_bad_question_is_refused_with_its_cause(room, question, words):
+def test_a_bad_what_if_is_refused_with_its_cause(room, question, words):
     answer = ask(room, **question)
     assert answer.status_code == 400
     assert words in answer.json()["detail"]
@@ -83,7 +83,7 @@ def test_a_page_from_another_origin_can_neither_read_nor_act(room, headers):
     assert room.http.post("/api/v1/alerts/1/ack", headers=headers).status_code == 403
 
 
-def test_questions_over_mqtt_and_from_the_command_line(room):
+def test_what_ifs_over_mqtt_and_from_the_command_line(room):
     with Mqtt(room.broker.port, "reltwin/rbts-bus2/whatif/+", "reltwin/rbts-bus2/rejected") as mqtt:
         mqtt.send("rbts-bus2/whatif", {"id": "a1", "open": ["CB1"]})
         answer = mqtt.next()
@@ -147,7 +147,9 @@ def test_a_scenario_is_checked_whole_before_anything_is_sent(tmp_path):
     assert 's.csv, row 3, steps: unknown component "CB11"; did you mean "CB1"?' in done.stderr
 
 
-def test_notices_reach_every_receiver_once_though_one_hangs_and_the_service_is_killed(tmp_path, mosquitto):
+def test_notifications_reach_every_receiver_once_though_one_hangs_and_the_service_is_killed(
+    tmp_path, mosquitto
+):
     release = threading.Event()
     with (
         stub() as healthy,

@@ -80,7 +80,7 @@ def test_whatever_influxdb_answers_the_service_says_so_and_catches_up(tmp_path, 
             assert gauge(served, "influx_lines_refused_total") == 1
 
 
-def test_a_broker_that_forgot_us_gets_the_figures_and_alerts_again(tmp_path):
+def test_a_broker_that_forgot_us_gets_the_metrics_and_alerts_again(tmp_path):
     mosquitto = Mosquitto(tmp_path / "mosquitto")
     with mosquitto, Served(tmp_path / "s", model_file(tmp_path), "--broker", mosquitto.url) as served:
         with Mqtt(mosquitto.port) as mqtt:
@@ -114,7 +114,7 @@ def failing_on_l1(monkeypatch):
     return broken
 
 
-def test_an_engine_that_raises_troubles_only_its_twin_and_recovers(
+def test_an_engine_that_raises_stops_only_its_twin_and_recovers(
     tmp_path, mosquitto, failing_on_l1, monkeypatch
 ):
     monkeypatch.setattr(scheduler, "RETRY_AFTER_S", 1)

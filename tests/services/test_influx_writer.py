@@ -39,7 +39,7 @@ def test_a_line_that_a_real_server_refuses_costs_only_itself(influxdb):
 
 
 @given(st.dictionaries(st.text('ab, =":ü.null', min_size=1, max_size=6), st.floats() | st.integers(0, 9999)))
-def test_a_stored_result_gives_the_line_that_its_figures_give(metrics):
+def test_a_stored_result_gives_the_line_that_its_metrics_give(metrics):
     def numbers_respelt(lines):
         number = r"(?<!\\)=(-?\d[\d.e+-]*)"
         return [re.sub(number, lambda found: f"={float(found[1])}", line) for line in lines]

@@ -37,7 +37,7 @@ def two_loop_at_its_means():
 @pytest.mark.parametrize(
     "case", EXPECTED["ageing_deterministic"], ids=lambda c: f"{c['scenario']}-{c['year']}"
 )
-def test_ageing_gives_the_reference_figures(case):
+def test_ageing_gives_the_reference_metrics(case):
     found = two_loop_at_its_means()[case["scenario"]]["years"][case["year"]]["metrics"]
     for name, value in case["metrics"].items():
         allowed = 0.05 if "pressure" in name else 0.001 * (1 if name == "reliability" else found["demand"])
@@ -45,7 +45,7 @@ def test_ageing_gives_the_reference_figures(case):
 
 
 @pytest.mark.parametrize("year", [1, 30])
-def test_monte_carlo_gives_the_reference_figures(year):
+def test_monte_carlo_gives_the_reference_metrics(year):
     model, allowed = load_model("two-loop"), EXPECTED["tolerance"]["ageing_monte_carlo"]
     network = AgeingNetwork(model, 0)
     tallies = network.sample(year, network.calibrate(), seed=1, block=0, count=10_000)
@@ -139,7 +139,7 @@ def test_ageing_leaves_out_what_does_not_converge_and_says_so():
     outcome.draw(Figure())
 
 
-def test_criticality_gives_the_reference_figures_worst_first():
+def test_criticality_gives_the_reference_metrics_worst_first():
     found, expected = criticality(load_model("two-loop"), RUN).data, EXPECTED["annual"]
     assert found[TOTAL] == pytest.approx(expected[TOTAL], rel=0.005)
     assert {row["id"]: row[TOTAL] for row in found["ranking"]} == pytest.approx(expected["pipes"], rel=0.005)

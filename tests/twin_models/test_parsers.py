@@ -115,7 +115,7 @@ def test_any_payload_gives_events_that_can_be_stored_or_reasons(payload, compone
 
 
 @given(st.dictionaries(st.sampled_from(["id", "down", "open", "values", "for_h"]), values(words)))
-def test_any_question_is_read_or_refused(content):
+def test_any_what_if_is_read_or_refused(content):
     with contextlib.suppress(InputError):
         parse_whatif(content).events(0)
 

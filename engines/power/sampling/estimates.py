@@ -16,7 +16,7 @@ from engines.power.sampling.plan import Plan
 from twin_models.times import HOURS_PER_YEAR
 
 POINT_FIGURES = ("failure_rate", "outage_h", "eens")
-Figures = dict[str, float]
+MetricValues = dict[str, float]
 
 
 @dataclass
@@ -53,10 +53,10 @@ class Estimate:
     The errors are empty if nothing was sampled, or too little to estimate them.
     """
 
-    metrics: Figures
-    errors: Figures
-    points: dict[str, Figures]
-    point_errors: dict[str, Figures]
+    metrics: MetricValues
+    errors: MetricValues
+    points: dict[str, MetricValues]
+    point_errors: dict[str, MetricValues]
     feeders: dict[str, dict[str, Any]]
 
 
@@ -87,7 +87,7 @@ def estimate(plan: Plan, sampled: BlockSums | None, exact: Array | None = None) 
         plan.demand_kw * plan.supplied * np.exp(-loads[INTERRUPTIONS] * plan.horizon_yr)
     )
 
-    def of_group(group: int) -> tuple[Figures, Figures]:
+    def of_group(group: int) -> tuple[MetricValues, MetricValues]:
         interruptions, hours, eens, _ = sums[:, group].tolist()
         count, kw = float(customers[group]), float(demand[group])
         metrics = {"reliability": ratio(float(surviving[group]), kw), "eens": eens}
@@ -104,7 +104,7 @@ def estimate(plan: Plan, sampled: BlockSums | None, exact: Array | None = None) 
             "asai": ratio(of_hours, count) / HOURS_PER_YEAR,
         }
 
-    def by_point(rows: Array) -> dict[str, Figures]:
+    def by_point(rows: Array) -> dict[str, MetricValues]:
         found = dict(zip(plan.load_ids, rows.T.tolist(), strict=True))
         return {name: dict(zip(POINT_FIGURES, found[name], strict=True)) for name in plan.normal_points}
 

@@ -23,7 +23,7 @@ def test_matches_the_reference_values(case):
     assert not engine.assess().bounds
 
 
-def test_gives_the_published_figures_of_the_ieee_rts():
+def test_gives_the_published_metrics_of_the_ieee_rts():
     published = EXPECTED["published"]
     found, hours = engine_for(published["model"]).assess().metrics, published["year_h"]
     assert found["lolp"] * hours == pytest.approx(published["lole_h"], abs=published["lole_tolerance_h"])

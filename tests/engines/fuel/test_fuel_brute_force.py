@@ -78,7 +78,7 @@ def test_an_estimate_says_so_and_its_interval_holds_the_truth(rng):
 
 @settings(max_examples=60)
 @given(seeds)
-def test_the_tie_set_figure_is_never_below_the_truth(rng):
+def test_the_tie_set_metric_is_never_below_the_truth(rng):
     document = random_network(rng)
     exact, bound = engine_of(document), engine_of(document, method="tie-set")
     for name, point in exact.points().items():

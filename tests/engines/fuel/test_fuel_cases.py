@@ -35,7 +35,7 @@ def test_real_topologies_match_graphillion_in_any_order(case):
     assert_metrics(engine_of(shuffled(document, 1)), {"reliability": case["reliability"]}, {})
 
 
-def test_tie_sets_come_near_the_printed_figures_and_say_that_they_are_a_bound():
+def test_tie_sets_come_near_the_printed_metrics_and_say_that_they_are_a_bound():
     paper = EXPECTED["paper"]
     model = case_model("fuel", paper["model"])
     engine = build_engine(model, "tie-set")

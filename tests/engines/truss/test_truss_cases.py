@@ -79,7 +79,7 @@ def test_equal_partial_paths_and_symmetry_save_time_only():
     assert {path.sides[0] for path in quick.found} == {path.sides[0] for path in plain.found}
 
 
-def test_paths_stand_beside_the_true_figure_and_the_mean_sign_misses_the_dominant_mechanism():
+def test_paths_stand_beside_the_true_metric_and_the_mean_sign_misses_the_dominant_mechanism():
     true = engine_with(case("bar16")).assess().metrics
     for signs, sees_it in (("both_signs", True), ("mean_sign", False)):
         found = engine_with(case("bar16"), method="paths", signs=signs, eta=4).assess()

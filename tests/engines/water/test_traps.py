@@ -110,7 +110,7 @@ def test_5_a_constant_power_pump_keeps_its_power_in_us_units():
         **{"LPM": 1 / 60, "MLD": 11.5741, "CMH": 1 / 3.6, "CMD": 0.0115741, "CMS": 1000},
     }.items(),
 )
-def test_5_figures_are_in_si_whatever_the_files_units(units, lps):
+def test_5_metrics_are_in_si_whatever_the_files_units(units, lps):
     metre, bore = (1 / 0.3048, 40) if units in ("CFS", "GPM", "MGD", "IMGD", "AFD") else (1, 1000)
     network = f"""[OPTIONS]\nUNITS {units}\nPRESSURE KPA\nSPECIFIC GRAVITY 1.2
         [JUNCTIONS]\nA {2 * metre} {10 / lps}
@@ -136,7 +136,7 @@ def test_6_leakage_is_not_counted_as_supply_or_demand():
     )
 
 
-def test_7_a_solve_that_does_not_converge_gives_no_figures():
+def test_7_a_solve_that_does_not_converge_gives_no_metrics():
     engine = engine_of(NO_SOLUTION, ("spur", "down"), reading("A", "pressure_m", 3))
     found = engine.assess()
     known = {"demand": 14, "failure_rate": 0.004, "components_down": 1, "components_stale": 0}

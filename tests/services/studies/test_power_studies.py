@@ -48,7 +48,7 @@ def test_a_precision_that_the_years_do_not_allow_is_said_loudly(run_study, tmp_p
     assert "<svg" in (tmp_path / "p.svg").read_text()
 
 
-def test_a_network_that_never_fails_and_a_single_year_give_finite_figures(run_study, tmp_path):
+def test_a_network_that_never_fails_and_a_single_year_give_finite_metrics(run_study, tmp_path):
     document = one_load()
     document["branches"][0]["failure_rate_per_yr"] = 0
     (tmp_path / "m.json").write_text(json.dumps(document))
