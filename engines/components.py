@@ -34,7 +34,9 @@ def check_event(components: Mapping[str, Component], event: Event, *, suggest: b
         quantity = event.quantity.lower() if event.quantity else next(iter(sort.quantities))
         limits = sort.quantities.get(quantity)
         if limits and limits[0] <= event.value <= limits[1]:
-            return event if quantity == event.quantity else Event(*event[:3], quantity, *event[4:])
+            if quantity == event.quantity:
+                return event
+            return tuple.__new__(Event, (*event[:3], quantity, *event[4:]))  # faster than `_replace`
     raise InputError(f"{quoted(event.component)} is a {sort.noun}: {_misfit(sort, event)}")
 
 

@@ -9,7 +9,11 @@ from twin_models.schema import LARGEST_NUMBER, MAX_ID_LENGTH
 from twin_models.times import format_instant, parse_instant
 
 STATES = ("up", "down", "open", "closed")
-FIELDS = ("component", "state", "value", "quantity", "ts", "id", "quality")
+FIELDS = ("component", "state", "value", "quantity", "ts", "id", "quality", "planned", "cause")
+_PLANNED_WORDS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "1.0", "planned"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "0.0", "unplanned", ""), False),
+}
 
 
 class Event(NamedTuple):
@@ -25,10 +29,14 @@ class Event(NamedTuple):
     ts: int = 0
     id: str | None = None
     good: bool = True
+    planned: bool = False
+    """Whether the change of state was made on purpose, as for maintenance."""
+    cause: str | None = None
+    """Why the state changed, in the sender's words."""
 
     def to_json(self) -> dict[str, Any]:
         quality = None if self.good else "bad"
-        values = (*self[:4], format_instant(self.ts), self.id, quality)
+        values = (*self[:4], format_instant(self.ts), self.id, quality, self.planned or None, self.cause)
         return {field: value for field, value in zip(FIELDS, values, strict=True) if value is not None}
 
 
@@ -58,7 +66,7 @@ def parse_event(
     if (state is None) == (value is None):
         raise InputError("give either a state or a value" + ("" if state is None else ", not both"))
     if state is not None:
-        return Event(component, _state(state), None, None, ts, event_id)
+        return Event(component, _state(state), None, None, ts, event_id, True, *_reason(fields))
     return Event(component, None, _number(value), quantity, ts, event_id)
 
 
@@ -74,6 +82,17 @@ def _text(fields: Mapping[str, object], name: str) -> str | None:
     if not text.isascii() and any("\ud800" <= c <= "\udfff" for c in text):
         raise InputError(f"{name} is not valid Unicode")
     return text or None
+
+
+def _reason(fields: Mapping[str, object]) -> tuple[bool, str | None]:
+    """Return `planned` and `cause`. A long cause is cut short: it is no ground for refusing a trip."""
+    word, cause = fields.get("planned"), fields.get("cause")
+    planned = False if word is None else _PLANNED_WORDS.get(str(word).strip().lower())
+    if planned is None:
+        raise InputError(f"planned is {quoted(word)}; give true or false")
+    if not isinstance(cause, str | int | float):
+        return planned, None
+    return planned, str(cause).strip()[:MAX_ID_LENGTH].encode(errors="replace").decode() or None
 
 
 def _state(value: object) -> str:

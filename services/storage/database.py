@@ -39,7 +39,8 @@ CREATE TABLE records (
     message INTEGER,  -- the same for records that came together
     tie INTEGER,      -- how many events of this component and ts came before
     component TEXT, state TEXT, value REAL, quantity TEXT, id TEXT, good INTEGER,
-    body BLOB
+    body BLOB,
+    planned INTEGER, cause TEXT
 );
 CREATE INDEX records_of_twin ON records (twin, position);
 CREATE INDEX events_in_time ON records (twin, ts, component) WHERE type = 'event';

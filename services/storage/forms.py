@@ -19,7 +19,7 @@ from twin_models.events import Event
 VERSION = 2
 STEPS_IN_A_BLOCK = 200
 
-EVENT_FIELDS = ("component", "state", "value", "quantity", "ts", "id", "good")
+EVENT_FIELDS = ("component", "state", "value", "quantity", "ts", "id", "good", "planned", "cause")
 _ACCUMULATOR_FIELDS = ("ts", "stamp", "sums", "rates", "events", "ens_at_last_event", "model_edition")
 
 Json = dict[str, Any]

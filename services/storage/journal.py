@@ -16,7 +16,9 @@ IDS_IN_A_QUERY = 500
 TIES_LOOKED_AT = 16
 NAN = float("nan")
 
-_COLUMNS = "position, twin, type, message, tie, component, state, value, quantity, ts, id, good"
+_COLUMNS = (
+    "position, twin, type, message, tie, component, state, value, quantity, ts, id, good, planned, cause"
+)
 
 
 class Record(NamedTuple):
@@ -33,11 +35,8 @@ class Record(NamedTuple):
 def _records(rows: Iterable[Any]) -> list[Record]:
     new = tuple.__new__  # a third of the time of their own constructors
     return [
-        new(
-            Record,
-            (position, twin, sort, message, tie, new(Event, (c, state, value, q, ts, name, good == 1))),
-        )
-        for position, twin, sort, message, tie, c, state, value, q, ts, name, good in rows
+        new(Record, (at, twin, sort, message, tie, new(Event, (c, s, v, q, ts, n, good == 1, p == 1, cause))))
+        for at, twin, sort, message, tie, c, s, v, q, ts, n, good, p, cause in rows
     ]
 
 
@@ -117,12 +116,15 @@ def _insert_events(connection: Connection, twin: str, records: list[Record]) -> 
             ts,
             n or "",
             +good,
+            +planned,
+            cause or "",
         )
-        for position, _, _, message, tie, (c, state, value, q, ts, n, good) in records
+        for position, _, _, message, tie, (c, state, value, q, ts, n, good, planned, cause) in records
     ]
     connection.executemany(
         f"INSERT INTO records ({_COLUMNS})"
-        " VALUES (?, ?, 'event', ?, ?, ?, nullif(?, ''), ?, nullif(?, ''), ?, nullif(?, ''), ?)",
+        " VALUES (?, ?, 'event', ?, ?, ?, nullif(?, ''), ?, nullif(?, ''), ?, nullif(?, ''), ?,"
+        " nullif(?, 0), nullif(?, ''))",
         rows,
     )
 

@@ -64,7 +64,7 @@ def alert_line(notification: Notification) -> str:
 
 def event_line(record: Record) -> str:
     """Return the line of an event."""
-    component, state, value, quantity, ts, _, good = record.event
+    component, state, value, quantity, ts, _, good, _, _ = record.event
     fields = _event_words(state, quantity, good) + ("" if value is None else f",value={value!r}")
     return f"event,component={_tag(component)},twin={_tag(record.twin)} {fields} {ts + record.tie}"
 

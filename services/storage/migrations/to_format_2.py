@@ -10,7 +10,7 @@ from typing import Any
 
 Json = dict[str, Any]
 
-EVENT = ("component", "state", "value", "quantity", "ts", "id", "good")
+EVENT = ("component", "state", "value", "quantity", "ts", "id", "good", "planned", "cause")
 ACCUMULATORS = ("ts", "stamp", "sums", "rates", "events", "ens_at_last_event", "model_edition")
 COUNTERS = ("seq", "late_events", "newest_event_ts", "watermark_ts", "lateness_ns", "clock_ts")
 EDITION = ("model_edition", "gone_components", "has_set_aside")
@@ -41,6 +41,8 @@ def migrate(connection: Connection) -> None:
             "UPDATE cursors SET name = ? || substr(name, ?) WHERE name GLOB ?", (new, len(old) + 1, f"{old}*")
         )
     connection.execute("ALTER TABLE notices RENAME TO notifications")
+    connection.execute("ALTER TABLE records ADD COLUMN planned INTEGER")
+    connection.execute("ALTER TABLE records ADD COLUMN cause TEXT")
     _receipts(connection)
 
 
@@ -68,6 +70,10 @@ def _fact(key: Sequence[str], value: Any) -> list[Any]:
     if key[1] in ("before_zero", "before_reading") and value is not None:
         value = {"demand": value[0], "until": value[1]}
     return [*key, value]
+
+
+def _event(old: Sequence[Any]) -> list[Any]:
+    return [*old, False, None]
 
 
 def _settings(old: Json) -> Json:
@@ -108,7 +114,7 @@ def _block(steps: Sequence[Sequence[Any]]) -> Json:
         "ts": at,
         "is_set_up": kept,
         "accumulators_before": _columns(ACCUMULATORS, before),
-        "events": flat(EVENT, events, list),
+        "events": flat(EVENT, events, _event),
         "facts_before": flat(("component", "aspect", "value"), undo, lambda pair: _fact(*pair)),
         "last_seen_before": flat(("component", "ts"), last_seen, list),
         "refreshed": flat(("component",), refreshed, lambda name: [name]),
@@ -117,7 +123,7 @@ def _block(steps: Sequence[Sequence[Any]]) -> Json:
 
 def _alert(old: Json) -> Json:
     return old | {
-        name: [dict(zip(EVENT, event, strict=True)) for event in old[name]]
+        name: [dict(zip(EVENT, _event(event), strict=True)) for event in old[name]]
         for name in ("cause", "pending_cause")
     }
 
