@@ -36,6 +36,14 @@ class Metric:
     """Whether, like `unserved`, it is above 0 only while something has lost its supply."""
     caveat: str = ""
     """The warning that a report gives about the hours in which it was above 0."""
+    percent: bool = False
+    """Whether it is a share that people read as a percentage."""
+    words: tuple[tuple[float, str], ...] = ()
+    """The values that stand for a phrase, such as 9999 hours for "not draining"."""
+    says: str = ""
+    """An alert's sentence, with {value} in it. By default that is the label and the value."""
+    says_at: tuple[tuple[float, str], ...] = ()
+    """An alert's sentence at certain values. {system|word} is the system's name, or else the word."""
 
     @property
     def shows_loss(self) -> bool:
@@ -43,7 +51,15 @@ class Metric:
         return self.counts_loss or self.name == f"{self.system}{UNSERVED}"
 
 
-COMPONENTS_DOWN = Metric("components_down", "Components down", "", "higher", "Components reported as failed.")
+COMPONENTS_DOWN = Metric(
+    "components_down",
+    "Components down",
+    "",
+    "higher",
+    "Components reported as failed.",
+    says="{value} components are down",
+    says_at=((1, "A component is down"),),
+)
 COMPONENTS_STALE = Metric(
     "components_stale",
     "Components stale",
@@ -51,6 +67,8 @@ COMPONENTS_STALE = Metric(
     "higher",
     "Components whose last report was of bad quality, or that have been silent for too long.",
     alarming=True,
+    says="{value} components have no recent good report",
+    says_at=((1, "A component has no recent good report"),),
     caveat="some components were stale, and their last good state counts",
 )
 

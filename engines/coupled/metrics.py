@@ -17,6 +17,8 @@ SHORTFALL = Metric(
     "higher",
     "Each system's share of its normal demand that is unserved, averaged by weight. "
     "A fallen truss counts whole.",
+    percent=True,
+    says="{value} of all demand is off supply",
 )
 METRICS = (
     Metric(
@@ -26,6 +28,7 @@ METRICS = (
         "lower",
         "The lowest of the systems' reliabilities, each over its own normal value.",
         headline=True,
+        percent=True,
     ),
     Metric(
         "knocked_out",
@@ -39,7 +42,14 @@ METRICS = (
     SHORTFALL,
     Metric("reliability", "Reliability", "", "lower", "The lowest of the systems' reliabilities."),
     Metric(
-        "backups_running", "Backups running", "", "higher", "Batteries and day tanks in use.", alarming=True
+        "backups_running",
+        "Backups running",
+        "",
+        "higher",
+        "Batteries and day tanks in use.",
+        alarming=True,
+        says="{value} backups are running down",
+        says_at=((1, "A backup is running down"),),
     ),
     Metric(
         "backup_left_h",
@@ -47,6 +57,7 @@ METRICS = (
         "h",
         "lower",
         f"It counts down; {NO_BACKUP_RUNNING_H:g} while none is running.",
+        words=((NO_BACKUP_RUNNING_H, "none running"),),
     ),
     COMPONENTS_DOWN,
     COMPONENTS_STALE,

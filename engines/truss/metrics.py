@@ -1,6 +1,7 @@
 """The metrics of a truss twin. They refer to the period over which the model's loads are the maxima."""
 
 from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
+from engines.truss.form import MAX_BETA
 
 # The indices of one chance in a million, and of one in a thousand.
 BETA_LIMITS = (4.75, 3.09)
@@ -14,6 +15,8 @@ METRICS = (
         "The chance of collapse in standard deviations: 3.09 is one in a thousand, 4.75 one in a million.",
         headline=True,
         limits=BETA_LIMITS,
+        words=((-MAX_BETA, "collapsed"),),
+        says_at=((-MAX_BETA, "The {system|structure} has collapsed"),),
     ),
     Metric(
         "failure_probability",
@@ -22,6 +25,7 @@ METRICS = (
         "higher",
         "That the members cannot carry the loads, however the forces spread once some have yielded.",
         headline=True,
+        words=((1, "certain"),),
         logarithmic=True,
     ),
     Metric(
@@ -31,6 +35,7 @@ METRICS = (
         "lower",
         "The least index of any member against yielding or buckling. One member yielding is no collapse.",
         headline=True,
+        words=((-MAX_BETA, "failed"),),
     ),
     Metric("reliability", "Reliability", "", "lower", "1 less the chance of collapse."),
     # The margin is a metric, because a dashboard or an alert rule sees neither notes nor bounds.

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from engines.metrics import Metric
 from services.alerts.rules import Rule
+from services.alerts.wording import sentence
 from services.support.formatting import describe_event, format_number
 from twin_models.errors import counted
 from twin_models.events import Event
@@ -13,7 +15,7 @@ MAX_POINTS_NAMED = 20
 
 
 class Action(NamedTuple):
-    """An operator's action on an alert. `verb` is "ack" or "shelve"."""
+    """An operator's action on an alert. `verb` is "ack", "unack" or "shelve"."""
 
     verb: str
     rule: str
@@ -55,9 +57,11 @@ class Alert:
     shelved_until: int | None = None
     """Wall-clock time, because operators shelve by their own clock and not by event time."""
     told_firing: bool = False
+    _wording: tuple[Rule, Metric] | None = field(default=None, compare=False, repr=False)
 
-    def describe(self, rule: Rule, unit: str) -> None:
-        """Copy the rule's metric, severity and condition into the alert."""
+    def describe(self, rule: Rule, unit: str, declared: Metric | None = None) -> None:
+        """Copy the rule's metric, severity and condition into the alert. `declared` supplies its wording."""
+        self._wording = (rule, declared) if declared else None
         self.metric, self.severity, self.unit = rule.metric, rule.severity, unit
         self.condition = f"{'above' if rule.below is None else 'below'} {format_number(rule.threshold)}"
 
@@ -93,16 +97,19 @@ class Alert:
             else None,
             "shelved_by": self.shelved_by,
             "shelved_until": self.shelved_until and format_instant(self.shelved_until),
-            "summary": self._summary(),
+            "message": (message := self._message()),
+            "summary": self._summary(message),
         }
 
-    def _summary(self) -> str:
-        value = f"{self.metric} is {format_number(self.value)} {self.unit}".rstrip()
-        if not self.firing:
-            return f"Resolved: {self.twin} {self.rule}; {value}"
+    def _message(self) -> str:
         where = f" at {self.points[0]}" if self.point_count == 1 else ""
-        where += f" at worst, at {counted(self.point_count, 'point')}" if self.point_count > 1 else ""
+        where += f" at the worst of {counted(self.point_count, 'point')}" if self.point_count > 1 else ""
+        if self._wording is None or self.value is None:  # its rule has been removed
+            return f"{self.metric} is {format_number(self.value)} {self.unit}".rstrip() + where
+        return sentence(*self._wording, self.value, firing=self.firing, where=where)
+
+    def _summary(self, message: str) -> str:
+        if not self.firing:
+            return f"Resolved: {self.twin} {self.rule}. {message}."
         after = f", after {', '.join(map(describe_event, self.cause[:4]))}" if self.cause else ""
-        return (
-            f"{self.severity.capitalize()}: {self.twin} {self.rule}; {value}{where} ({self.condition}){after}"
-        )
+        return f"{self.severity.capitalize()}: {self.twin} {self.rule}. {message}{after}."

@@ -66,14 +66,15 @@ class RuleEvaluator:
     def set_rules(
         self, rules: Sequence[Rule], metrics: Iterable[Metric], point_metrics: Iterable[Metric]
     ) -> None:
-        """Replace the rules. Call `start` next. The metrics supply the units."""
+        """Replace the rules. Call `start` next. The metrics supply the units and the wording."""
         self.rules = rules
         self._point_values: dict[str, dict[str, float]] = {rule.name: {} for rule in rules if rule.point}
         self._last_value: dict[str, float] = {}
-        units, point_units = ({m.name: m.unit for m in declared} for declared in (metrics, point_metrics))
+        of_twin, of_points = ({m.name: m for m in declared} for declared in (metrics, point_metrics))
         for rule in rules:
             alert = self.alerts.setdefault(rule.name, Alert(self._twin, rule.name))
-            alert.describe(rule, (point_units if rule.point else units).get(rule.metric, ""))
+            metric = (of_points if rule.point else of_twin).get(rule.metric)
+            alert.describe(rule, metric.unit if metric else "", metric)
             self.changed.add(rule.name)
         self._pairs = [(rule, self.alerts[rule.name]) for rule in rules]
         self._point_rules = [rule for rule in rules if rule.point]
@@ -137,6 +138,9 @@ class RuleEvaluator:
         if alert := self.alerts.get(action.rule):
             if action.verb == "ack":
                 self._acknowledge(alert, action.by, action.ts)
+            elif action.verb == "unack":
+                alert.acknowledged, alert.acknowledged_by, alert.acknowledged_at = False, None, None
+                self.changed.add(alert.rule)
             else:
                 self._shelve(alert, action.until, action.by)
 

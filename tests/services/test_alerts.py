@@ -55,7 +55,7 @@ def test_it_fires_and_clears_once_and_names_its_cause(watching):
     assert told(bench) == [("outage", "firing", 10), ("outage", "resolved", 60)]
     assert (
         bench.notifications()[0]["summary"]
-        == "Warning: one-load outage; unserved is 400 kW (above 0), after CB1 open"
+        == "Warning: one-load outage. 400 kW of demand is off supply, after CB1 open."
     )
 
 

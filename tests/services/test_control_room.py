@@ -186,7 +186,7 @@ def test_notifications_reach_every_receiver_once_though_one_hangs_and_the_servic
             )
             eventually(lambda: states(healthy) == ["firing"], 8)
             assert json.loads(healthy.taken[0].body)["text"].startswith(
-                "Critical: rbts-bus2 low; reliability is 0.703"
+                "Critical: rbts-bus2 low. Reliability is 0.70"
             )
             [active] = eventually(manager.active)
             assert active["labels"] == {
