@@ -2,7 +2,8 @@
 
 import hashlib
 import hmac
-from collections.abc import Sequence
+import secrets
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator, SecretStr
@@ -11,6 +12,8 @@ from twin_models.schema import ANY_CASE, Id, row
 
 SHORTEST_TOKEN = 16
 SESSION_S = 30 * 86400
+WALL_SESSION_S = 100 * 365 * 86400
+_WALL = "wall-"
 
 
 def _check_header_text(secret: SecretStr) -> SecretStr:
@@ -50,30 +53,54 @@ class Caller(NamedTuple):
 class Gate:
     """Identifies callers by token or by session cookie.
 
-    A session is signed with its token, so it survives a restart and ends when the token is changed.
+    A session is signed with its token, so it survives a restart and ends when the token is changed. It reads
+    `expiry.nonce.signature`. One that was ended early is known by its digest.
     """
 
-    def __init__(self, tokens: Sequence[Token]) -> None:
-        self.is_open = not tokens
+    def __init__(
+        self, tokens: Sequence[Token], ended: Iterable[str] = (), session_s: float = SESSION_S
+    ) -> None:
+        self.is_open, self.session_s = not tokens, session_s
         self._callers = {t.token.get_secret_value().encode(): Caller(t.name, t.role) for t in tokens}
+        self._ended = set(ended)
 
     def by_token(self, given: str) -> Caller | None:
         """Return the token's holder, or None if the token is unknown."""
         offered = given.strip().encode(errors="replace")
         return next((c for token, c in self._callers.items() if hmac.compare_digest(token, offered)), None)
 
-    def new_session(self, token: str, now_s: float) -> str:
-        """Return a signed session for the token, valid for SESSION_S."""
-        return _session(token.strip().encode(), str(int(now_s) + SESSION_S))
+    def new_session(self, token: str, now_s: float, *, wall: bool = False) -> str:
+        """Return a signed session for the token. That of a `wall` display only reads, and does not expire."""
+        expiry = int(now_s + (WALL_SESSION_S if wall else self.session_s))
+        return _signed(token.strip().encode(), f"{expiry}.{_WALL * wall}{secrets.token_hex(12)}")
 
     def by_session(self, session: str, now_s: float) -> Caller | None:
-        """Return the session's holder, or None if the session is invalid or has expired."""
-        end = session.partition(".")[0]
-        if not (session.isascii() and end.isdigit() and len(end) < 20 and int(end) > now_s):
+        """Return the session's holder, or None if the session is invalid, has expired or was ended."""
+        if not session.isascii() or _expiry(session) <= now_s or _digest(session) in self._ended:
             return None
-        callers = self._callers.items()
-        return next((c for token, c in callers if hmac.compare_digest(_session(token, end), session)), None)
+        for token, caller in self._callers.items():
+            if hmac.compare_digest(_signed(token, session.rpartition(".")[0]), session):
+                return caller._replace(role="read") if is_wall_session(session) else caller
+        return None
+
+    def end_session(self, session: str) -> tuple[str, int]:
+        """End a valid session, and return its digest and expiry, to be stored."""
+        self._ended.add(_digest(session))
+        return _digest(session), _expiry(session)
 
 
-def _session(token: bytes, end: str) -> str:
-    return f"{end}.{hmac.new(token, f'session until {end}'.encode(), hashlib.sha256).hexdigest()}"
+def is_wall_session(session: str) -> bool:
+    return session.partition(".")[2].startswith(_WALL)
+
+
+def _expiry(session: str) -> int:
+    text = session.partition(".")[0]
+    return int(text) if text.isdigit() and len(text) < 20 else 0
+
+
+def _digest(session: str) -> str:
+    return hashlib.sha256(session.encode()).hexdigest()
+
+
+def _signed(token: bytes, claim: str) -> str:
+    return f"{claim}.{hmac.new(token, f'session until {claim}'.encode(), hashlib.sha256).hexdigest()}"

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -60,10 +61,15 @@ class Rankings:
         """When it ended, and how long it took."""
         self._wanted_until: dict[Twin, float] = {}
         self._done: dict[Job, tuple[int, Report]] = {}
+        self._changes: Counter[Twin] = Counter()
+        """How often each twin has changed. Unlike `seq`, it also counts the changes that no event made."""
+        self._ranked_after: dict[Job, int] = {}
+        """How many changes each ranking takes in."""
 
     def outdate(self, twin: Twin) -> None:
         """Mark the twin's rankings as due."""
         with self._changed:
+            self._changes[twin] += 1
             if new := {(twin, name): None for name in LISTS if (twin, name) not in self._outdated}:
                 self._outdated |= new
                 self._changed.notify_all()
@@ -72,20 +78,33 @@ class Rankings:
         """Return the twin's `seq` that each ranking was made at, or None if there is no ranking yet."""
         return {name: self._done[twin, name][0] if (twin, name) in self._done else None for name in LISTS}
 
+    def progress(self, twin: Twin) -> dict[str, Report]:
+        """Return each ranking's `edition`, which is new with each result, and whether it is `current`."""
+        seqs, seq = self.seqs(twin), twin.view.report["seq"]
+        editions = {name: self._ranked_after.get((twin, name)) for name in LISTS}
+        return {
+            name: {"edition": edition, "current": edition == self._changes[twin] and seqs[name] == seq}
+            for name, edition in editions.items()
+        }
+
     def report(self, twin: Twin, wait_s: float) -> Report:
         """Return both rankings, after a short wait for ones as new as the twin. `seq` is the older one's."""
         wanted, found = twin.view.report["seq"], dict[str, object]()
+
+        def is_new_enough(job: Job) -> bool:
+            return self._ranked_after.get(job, -1) >= changes and self._done[job][0] >= wanted
+
         with self._changed:
+            changes = self._changes[twin]
             self._wanted_until[twin] = time.monotonic() + UNWATCHED_AFTER_S
             self._changed.notify_all()
-            self._changed.wait_for(
-                lambda: all(s is not None and s >= wanted for s in self.seqs(twin).values()), wait_s
-            )
-            seqs = self.seqs(twin)
+            self._changed.wait_for(lambda: all(is_new_enough((twin, name)) for name in LISTS), wait_s)
+            seqs, progress = self.seqs(twin), self.progress(twin)
             for name in LISTS:
                 found |= self._done[twin, name][1] if (twin, name) in self._done else {name: []}
         seq = None if None in seqs.values() else min(s or 0 for s in seqs.values())
-        about = {"twin": twin.name, "seq": seq, "seqs": seqs, "current": seq == twin.view.report["seq"]}
+        current = all(each["current"] for each in progress.values())
+        about = {"twin": twin.name, "seq": seq, "seqs": seqs, "current": current, "rankings": progress}
         return about | found | contingencies.ranking_legend(twin.normal_engine)
 
     def run(self, wanted: str, stopping: threading.Event) -> None:
@@ -94,6 +113,7 @@ class Rankings:
             if not (job := self._take_next(wanted)):
                 continue
             (twin, name), began, done = job, time.monotonic(), None
+            changes = self._changes[twin]
             try:
                 done = self._scheduler.read(twin, partial(_ranked, name=name), LONGEST_RANKING_S)
             except ServiceError:  # the twin's status reports it
@@ -105,7 +125,7 @@ class Rankings:
                 self._last_run[job] = now, now - began
                 self._busy.discard(job)
                 if done:
-                    self._done[job] = done
+                    self._done[job], self._ranked_after[job] = done, changes
                 self._changed.notify_all()
 
     def _take_next(self, wanted: str) -> Job | None:

@@ -79,6 +79,8 @@ CREATE TABLE last_reports (
 CREATE TABLE receipts (number INTEGER PRIMARY KEY, packet_ids BLOB NOT NULL, checksums BLOB NOT NULL);
 -- What is remembered of each Sparkplug node.
 CREATE TABLE nodes (name TEXT PRIMARY KEY, memory TEXT NOT NULL) WITHOUT ROWID;
+-- The console sessions that were signed out of, by their SHA-256, until they would have expired.
+CREATE TABLE ended_sessions (digest TEXT PRIMARY KEY, expires_s INTEGER NOT NULL) WITHOUT ROWID;
 -- `identity` names this folder's session at the broker.
 CREATE TABLE folder (identity TEXT NOT NULL, place TEXT NOT NULL);
 """

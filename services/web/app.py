@@ -1,7 +1,9 @@
 """The web application: the API, health checks and the console's files."""
 
+import functools
 import importlib.metadata
 import importlib.util
+import sqlite3
 import threading
 from pathlib import Path
 
@@ -12,6 +14,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from services.app.access import Gate
 from services.app.service import Service
+from services.storage import sessions
+from services.storage.database import Database
 from services.support.errors import ServiceError
 from services.web.api import api_routes
 from services.web.control import control_routes
@@ -32,7 +36,9 @@ def create_app(service: Service) -> FastAPI:
     app.state.closing = threading.Event()
     app.include_router(api_routes(service))
     app.include_router(control_routes(service, app.state.closing))
-    guard(app, Gate(service.settings.all_tokens))
+    with service.database.read() as connection:
+        gate = Gate(service.settings.all_tokens, sessions.read_ended(connection))
+    guard(app, gate, functools.partial(_keep_ended, service.database))
 
     @app.exception_handler(InputError)
     def refuse(request: Request, error: InputError) -> JSONResponse:
@@ -78,3 +84,11 @@ def create_app(service: Service) -> FastAPI:
     app.mount("/plotly", StaticFiles(directory=Path(plotly.origin).parent / "package_data"))
     app.mount("/console", StaticFiles(directory=CONSOLE))
     return app
+
+
+def _keep_ended(database: Database, digest: str, expires_s: int, now_s: float) -> None:
+    try:
+        with database.write(durable=True) as connection:
+            sessions.save_ended(connection, digest, expires_s, now_s)
+    except sqlite3.Error as error:
+        raise ServiceError(f"the session has ended, but only until the next restart: {error}") from None

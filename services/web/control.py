@@ -1,16 +1,14 @@
 """The routes of the control room: what-if, risks, alerts, and the live stream."""
 
-import asyncio
 import contextlib
-import json
 import threading
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import pydantic
-from fastapi import APIRouter, Depends, HTTPException, Query
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.responses import JSONResponse, Response, StreamingResponse
 from pydantic import ConfigDict, Field
 
@@ -21,7 +19,8 @@ from services.runtime.rate_limit import TOO_MANY
 from services.runtime.whatif import encoded_answer
 from services.web.api import find_twin
 from services.web.bodies import Body, documented
-from services.web.guard import operator_of
+from services.web.guard import operator_of, present_caller
+from services.web.stream import changes
 from twin_models.coupled import MAX_CREWS
 from twin_models.errors import InputError
 from twin_models.schema import STRICT, Id
@@ -32,10 +31,20 @@ from twin_models.whatif import WhatIfRequest, parse_whatif
 RISKS_WAIT_S = 2
 MAX_REQUESTS_AT_ONCE = 8
 LONGEST_SHELF_S = 7 * 86400
-STREAM_EVERY_S = 0.2
-STREAM_AT_LEAST_EVERY_S = 1
 
 Operator = Annotated[Caller, Depends(operator_of)]
+
+
+class Seen(pydantic.BaseModel):
+    """An alert's `ts`, and the length of its `cause`."""
+
+    model_config = ConfigDict(**STRICT)
+
+    ts: str
+    causes: int
+
+    def is_outdated_by(self, alert: dict[str, Any]) -> bool:
+        return alert["state"] == "firing" and (alert["ts"], len(alert["cause"])) != (self.ts, self.causes)
 
 
 class Action(pydantic.BaseModel):
@@ -45,6 +54,15 @@ class Action(pydantic.BaseModel):
 
     by: Id | None = None
     """A name to record beside that of the token."""
+    seen: Seen | None = None
+    """The alert as it was shown. If it has fired again or has a further cause since, nothing is done."""
+
+
+class Withdrawal(Action):
+    """The body of a request to take an acknowledgement back."""
+
+    twin: Id
+    """It is needed because an alert that has ended is no longer listed once it is acknowledged."""
 
 
 class Shelving(Action):
@@ -74,9 +92,13 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
     def act(
         caller: Caller, given: Action, alert_id: str, action: str, until: int | None = None
     ) -> JSONResponse:
-        by = f"{given.by} ({caller.name})" if given.by and caller.name else given.by or caller.name or "local"
+        by = _recorded_name(caller, given)
         for alert in service.alerts():
             if str(alert["id"]) == alert_id:
+                if given.seen and given.seen.is_outdated_by(alert):
+                    raise HTTPException(
+                        409, "this alert has just changed, so nothing was done; read it again"
+                    )
                 return JSONResponse(service.twins[alert["twin"]].act_on_alert(alert["id"], action, until, by))
         raise HTTPException(404, "no open alert has this id")
 
@@ -91,9 +113,11 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
             )
 
     @router.get("/twins/{twin}/risks")
-    def risks(twin: str) -> JSONResponse:
+    def risks(
+        twin: str, wait_s: Annotated[float, Query(ge=0, le=RISKS_WAIT_S)] = RISKS_WAIT_S
+    ) -> JSONResponse:
         """The contingencies and the repairs that matter most, with the `seq` that they were ranked at."""
-        return JSONResponse(service.risks.report(find_twin(service, twin), RISKS_WAIT_S))
+        return JSONResponse(service.risks.report(find_twin(service, twin), wait_s))
 
     @router.get("/twins/{twin}/repair-order")
     def repair_order(
@@ -119,6 +143,15 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
             raise InputError('give nothing, or an object such as {"by": "night shift"}')
         return act(caller, checked(Action, body, "the request"), alert_id, "ack")
 
+    @router.post("/alerts/{alert_id}/unack", openapi_extra=documented(Withdrawal))
+    def withdraw_acknowledgement(alert_id: int, caller: Operator, body: Body) -> JSONResponse:
+        """Take an acknowledgement back. Both stay in the journal."""
+        if not isinstance(body, dict):
+            raise InputError('give an object such as {"twin": "rbts-bus2"}')
+        given = checked(Withdrawal, body, "the request")
+        twin, by = find_twin(service, given.twin), _recorded_name(caller, given)
+        return JSONResponse(twin.act_on_alert(alert_id, "unack", None, by))
+
     @router.post("/alerts/{alert_id}/shelve", openapi_extra=documented(Shelving))
     def shelve(alert_id: str, caller: Operator, body: Body) -> JSONResponse:
         """Shelve an alert for `for_s` seconds, or `until` a time.
@@ -136,27 +169,13 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
         return act(caller, shelving, alert_id, "shelve", until)
 
     @router.get("/stream")
-    def stream() -> StreamingResponse:
+    def stream(request: Request) -> StreamingResponse:
         """Server-sent events: `status`, `alerts` and the `twins` that changed, at least once a second."""
-        return StreamingResponse(_changes(service, closing), media_type="text/event-stream")
+        events = changes(service, closing.is_set, partial(present_caller, request))
+        return StreamingResponse(events, media_type="text/event-stream")
 
     return router
 
 
-async def _changes(service: Service, closing: threading.Event) -> AsyncIterator[str]:
-    told: dict[str, object] = {}
-    told_at = 0.0
-    while not closing.is_set():
-        due = time.monotonic() - told_at >= STREAM_AT_LEAST_EVERY_S
-        twins = []
-        for name, twin in service.twins.items():
-            state = (twin.view, twin.status, risks_seqs := service.risks.seqs(twin))
-            if told.get(name) != state or (due and twin.view.result.rates):
-                told[name] = state
-                twins.append(twin.report() | {"risks_seqs": risks_seqs})
-        status = service.health()
-        if twins or due or status != told.get(""):
-            told[""], told_at = status, time.monotonic()
-            news = {"status": status, "alerts": service.alerts(), "twins": twins}
-            yield f"data: {json.dumps(news | {'opens_on': service.opens_on})}\n\n"
-        await asyncio.sleep(STREAM_EVERY_S)
+def _recorded_name(caller: Caller, given: Action) -> str:
+    return f"{given.by} ({caller.name})" if given.by and caller.name else given.by or caller.name or "local"

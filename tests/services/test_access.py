@@ -164,6 +164,37 @@ def test_a_session_ends_with_its_time_or_its_token():
     assert Gate([Token(name="a", token=OPERATOR)]).by_session(session, 0) is None
 
 
+def test_a_wall_session_lasts_and_only_reads():
+    gate = Gate([Token(name="a", role="operator", token=OPERATOR)])
+    session = gate.new_session(OPERATOR, 0, wall=True)
+    assert gate.by_session(session, 100 * SESSION_S) == ("a", "read")
+    assert gate.by_session(session.replace("wall-", ""), 0) is None
+
+
+def test_signing_out_ends_that_session_in_its_stream_for_a_copy_and_after_a_restart(site):
+    served, _ = site
+
+    def signed_in():
+        answer = httpx.post(f"{served.url}/api/v1/session", json={"token": OPERATOR})
+        return {"Cookie": answer.headers["set-cookie"].partition(";")[0]}
+
+    def may_read():
+        return [httpx.get(f"{served.url}/api/v1/alerts", headers=each).is_success for each in (ours, other)]
+
+    ours, other = signed_in(), signed_in()
+    as_another = ours | {"Reltwin-Operator": "desk%201"}
+    assert httpx.post(f"{served.url}/api/v1/alerts/1/ack", headers=as_another).status_code == 409
+    with httpx.stream("GET", f"{served.url}/api/v1/stream", headers=ours, timeout=30) as stream:
+        lines = stream.iter_lines()
+        assert json.loads(next(lines)[5:])["session"] == {"name": "desk 2", "role": "operator"}
+        httpx.delete(f"{served.url}/api/v1/session", headers=ours)
+        assert "event: ended" in list(lines)
+    assert may_read() == [False, True]
+    served.stop()
+    served.start()
+    assert may_read() == [False, True]
+
+
 @pytest.fixture(scope="module")
 def certificates(tmp_path_factory):
     folder = tmp_path_factory.mktemp("certificates")

@@ -43,6 +43,9 @@ def migrate(connection: Connection) -> None:
     connection.execute("ALTER TABLE notices RENAME TO notifications")
     connection.execute("ALTER TABLE records ADD COLUMN planned INTEGER")
     connection.execute("ALTER TABLE records ADD COLUMN cause TEXT")
+    connection.execute(
+        "CREATE TABLE ended_sessions (digest TEXT PRIMARY KEY, expires_s INTEGER NOT NULL) WITHOUT ROWID"
+    )
     _receipts(connection)
 
 
