@@ -6,7 +6,7 @@ function below the class, which also answers for an engine that lacks the capabi
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from typing import NotRequired, Self, TypedDict, TypeVar
+from typing import Literal, NotRequired, Self, TypedDict, TypeVar
 
 from engines.metrics import DEMAND, SUPPLIED, UNSERVED
 from engines.protocol import Engine, Points, Stage
@@ -188,6 +188,37 @@ class TracesSupply(ABC):
 def unsupplied_nodes(engine: Engine) -> list[str]:
     """Return the nodes of the diagram that no supply reaches, or none if the kind cannot tell."""
     return engine.unsupplied_nodes() if isinstance(engine, TracesSupply) else []
+
+
+class ElementValues(TypedDict):
+    """One quantity over the elements of the diagram, such as the loading of each branch."""
+
+    name: str
+    label: str
+    unit: str
+    """Empty for a share, of which 1 is 100 %."""
+    on: Literal["links", "nodes"]
+    """Links are named by their component, and nodes by their id."""
+    low: float | None
+    high: float | None
+    """The usual limits, or None on a side that has none. An element may have others of its own."""
+    values: dict[str, float]
+    """An element that has no value, such as a dead bus, is left out."""
+    beyond: list[str]
+    """The elements that break their limits, worst first."""
+
+
+class MeasuresElements(ABC):
+    """An engine that has values for the links or nodes of its diagram, beside those of its points."""
+
+    @abstractmethod
+    def element_values(self) -> list[ElementValues]:
+        """Return each such quantity in the present state."""
+
+
+def element_values(engine: Engine) -> list[ElementValues]:
+    """Return the quantities by which the diagram can be coloured, if the kind has any."""
+    return engine.element_values() if isinstance(engine, MeasuresElements) else []
 
 
 class ClassifiesShortfalls(ABC):

@@ -87,7 +87,7 @@ def state_report(engine: Engine) -> Report:
     switched = {
         name: value for (name, aspect), value in engine.facts.items() if aspect == STATE and value != "down"
     }
-    return {
+    report: Report = {
         "down": sorted(engine.down),
         "switched": dict(sorted(switched.items())),
         "stale": sorted(engine.stale),
@@ -96,3 +96,6 @@ def state_report(engine: Engine) -> Report:
         "shortfalls": can.shortfalls(engine, points),
         "points": points,
     }
+    if measured := can.element_values(engine):
+        report["element_values"] = measured
+    return report
