@@ -1,8 +1,12 @@
 """The diagram of a system. An engine says what there is to draw, and the console decides how it looks."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal
+
+EARTH_RADIUS_M = 6_378_137
+MAX_LATITUDE = 85.05112878
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +47,8 @@ class Link:
     devices: tuple[Device, ...] = ()
     point: str | None = None
     """A link that is a point is coloured by its metric that has `limits`."""
+    via: tuple[tuple[float, float], ...] = ()
+    """The bends of its real route, in order from `start` to `end`, in the nodes' coordinates."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +70,14 @@ class Diagram:
     parts: dict[str, "Diagram"] = field(default_factory=dict)
     """The same nodes and links by system, for a twin whose systems are drawn side by side."""
     needs: list[Need] = field(default_factory=list)
+    geographic: bool = False
+    """Whether the coordinates are Web Mercator metres (EPSG:3857), so that a map can lie beneath."""
+
+
+def web_mercator(longitude: float, latitude: float) -> tuple[float, float]:
+    """Return a place in metres east and north, in the projection of map tiles (EPSG:3857)."""
+    north = math.asinh(math.tan(math.radians(max(-MAX_LATITUDE, min(MAX_LATITUDE, latitude)))))
+    return EARTH_RADIUS_M * math.radians(longitude), EARTH_RADIUS_M * north
 
 
 def true_to_shape(places: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
@@ -71,7 +85,13 @@ def true_to_shape(places: dict[str, tuple[float, float]]) -> dict[str, tuple[flo
 
     Places that lie within two degrees of each other are taken as longitude and latitude.
     """
-    xs, ys = [x for x, _ in places.values()], [y for _, y in places.values()]
+    shrink = east_west_scale(places.values())
+    return {name: (x * shrink, y) for name, (x, y) in places.items()}
+
+
+def east_west_scale(places: Collection[tuple[float, float]]) -> float:
+    """Return the factor by which `true_to_shape` shrinks x."""
+    xs, ys = [x for x, _ in places], [y for _, y in places]
     if not places or max(xs) - min(xs) > 2 or max(ys) - min(ys) > 2 or abs(xs[0]) > 180 or abs(ys[0]) > 80:
-        return places
-    return {name: (x * math.cos(math.radians(ys[0])), y) for name, (x, y) in places.items()}
+        return 1
+    return math.cos(math.radians(ys[0]))

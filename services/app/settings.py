@@ -16,7 +16,7 @@ from services.alerts.rules import Rule
 from services.app.access import HeaderSecret, OwnToken, Token
 from services.support.http_client import is_http_url
 from services.support.tls import broker_context
-from twin_models.errors import InputError, quoted
+from twin_models.errors import InputError, choices, quoted
 from twin_models.files.documents import parse_json, read_document
 from twin_models.schema import STRICT, TwinName, row
 from twin_models.times import parse_zone
@@ -30,6 +30,7 @@ SECRETS = frozenset(
     ("broker", "broker_password", "broker_key_password", "influx", "influx_token", "grafana_token")
 ) | {"notify", "tokens", "read_token", "operator_token"}
 PATHS = ("data", "broker_ca", "broker_cert", "broker_key", "http_cert", "http_key")
+MAP_SUFFIXES = (".mbtiles", ".geojson")
 
 
 def _as_tag_files(given: Any) -> Any:
@@ -78,6 +79,9 @@ class Settings(pydantic.BaseModel):
     http: str | None = None
     http_cert: Path | None = None
     http_key: Path | None = None
+    map: str | None = Field(default=None, repr=False)
+    """What lies beneath a geographic diagram: a tile address with {z}, {x} and {y}, or a file."""
+    map_credit: str | None = None
     tokens: list[Token] = []
     read_token: OwnToken | None = None
     operator_token: OwnToken | None = None
@@ -129,6 +133,15 @@ class Settings(pydantic.BaseModel):
             raise InputError(f"http is {quoted(self.http)}; give HOST:PORT, such as 127.0.0.1:8080")
         return match[1] or "127.0.0.1", int(match[2])
 
+    @property
+    def map_tiles(self) -> str | None:
+        """The address of the map's tiles, if the map is not a file."""
+        return self.map if self.map and "://" in self.map else None
+
+    @property
+    def map_file(self) -> Path | None:
+        return Path(self.map).expanduser() if self.map and not self.map_tiles else None
+
     def check(self) -> None:
         """Raise InputError for bad settings, so that start-up stops before any connection is made."""
         _ = self.zone, self.broker_address, self.http_address
@@ -138,6 +151,10 @@ class Settings(pydantic.BaseModel):
             raise InputError("tokens: two are the same, so they could not be told apart")
         if self.http_key and not self.http_cert:
             raise InputError("http_key goes with http_cert")
+        if (tiles := self.map_tiles) and not (is_http_url(tiles) and all(f"{{{c}}}" in tiles for c in "zxy")):
+            raise InputError("map: give an address such as https://maps.example/{z}/{x}/{y}.png, or a file")
+        if (file := self.map_file) and not (file.suffix.lower() in MAP_SUFFIXES and file.is_file()):
+            raise InputError(f"map: {file} is not a file whose name ends in {choices(MAP_SUFFIXES)}")
 
 
 def _revealed(secret: SecretStr | None) -> str:
@@ -157,6 +174,8 @@ def load_settings(config: Path | None, flags: Mapping[str, Any]) -> Settings:
         given["twins"] = [str(path) if path.suffix or path.is_file() else name for path, name in beside]
         for name in given.keys() & PATHS:
             given[name] = config.parent / getattr(from_file, name).expanduser()
+        if from_file.map_file:
+            given["map"] = str(config.parent / from_file.map_file)
         given["tag_map"] = [
             dataclasses.replace(tags, file=config.parent / tags.file.expanduser())
             for tags in from_file.tag_map
