@@ -1,17 +1,20 @@
 """From a path or a bundled name to a checked model."""
 
 import contextlib
+import functools
 import gc
 import itertools
 import logging
+import operator
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from twin_models.errors import InputError, InvalidDocumentError, choices, quoted, suggestion
+from twin_models.errors import InputError, InvalidDocumentError, Location, choices, quoted, suggestion
 from twin_models.files.documents import read_document
 from twin_models.files.tables import MAX_ROWS, WORKBOOK_SUFFIXES, Columns, read_table
+from twin_models.files.units import scaled, without_unit
 from twin_models.kinds import KINDS, kind_module
 from twin_models.schema import FORMAT, Model
 from twin_models.validation import placed, report
@@ -77,7 +80,7 @@ def parse_model(
     unread = _read_named_tables(schema, document, folder, source)
     try:
         schema.gather_files(document, folder)
-        model = schema.model_validate(document)
+        model = _validated(schema, document)
     except InvalidDocumentError as error:
         others = [problem for problem in error.problems if not problem.at or problem.at[0] not in unread]
         reports = [*unread.values(), *([report(source, document, others)] if others else [])]
@@ -88,6 +91,28 @@ def parse_model(
     if more := sum(1 for _ in warnings):
         log.warning("%s: and %d more warnings", source, more)
     return model
+
+
+def _validated(schema: type[Model], document: dict[str, Any]) -> Model:
+    """Return the model. Values with units are looked for only where it is refused, to keep loading quick."""
+    try:
+        return schema.model_validate(document)
+    except InvalidDocumentError as error:
+        if not sum(_convert_unit(document, problem.at) for problem in error.problems):
+            raise
+    return schema.model_validate(document)
+
+
+def _convert_unit(document: Any, at: Location) -> bool:
+    """Replace a value such as "90 min" with a number in its field's unit, and return whether it was one."""
+    try:
+        owner = functools.reduce(operator.getitem, at[:-1], document)
+        number, factor = without_unit(owner[at[-1]], str(at[-1]))
+        if factor:
+            owner[at[-1]] = scaled(float(number), factor)
+    except (LookupError, TypeError, ValueError):
+        return False
+    return bool(factor)
 
 
 def schema_of(kind: object, source: str = "model") -> type[Model]:
@@ -105,7 +130,7 @@ def _read_named_tables(
 ) -> dict[str, str]:
     """Replace file names with their rows, and return the error of each table that could not be read."""
     unread = {}
-    for name, columns in _tables(schema):
+    for name, columns in table_columns(schema).items():
         given = document.get(name)
         if isinstance(given, list) and len(given) > MAX_ROWS:
             raise InputError(f"{source}: {name} has more than the limit of {MAX_ROWS:,} rows")
@@ -128,8 +153,10 @@ def _table_options(given: str | dict[str, Any], place: str) -> dict[str, str]:
     return options
 
 
-def _tables(schema: type[Model]) -> Iterator[tuple[str, Columns]]:
-    described = schema.model_json_schema()
+@functools.cache
+def table_columns(schema: type[Model]) -> dict[str, Columns]:
+    """Return the columns of each table of a kind."""
+    described, tables = schema.model_json_schema(), {}
     for name, field in described["properties"].items():
         for option in field.get("anyOf", [field]):
             if reference := option.get("items", {}).get("$ref"):
@@ -140,7 +167,8 @@ def _tables(schema: type[Model]) -> Iterator[tuple[str, Columns]]:
                     for column, spec in columns.items()
                     if any(s.get("type") in ("number", "integer") for s in spec.get("anyOf", [spec]))
                 ]
-                yield name, Columns(list(columns), shape.get("required", ()), numeric)
+                tables[name] = Columns(list(columns), shape.get("required", ()), numeric)
+    return tables
 
 
 @contextlib.contextmanager

@@ -20,6 +20,7 @@ _LAST_INSTANT = 9 * 10**18
 _NUMBER = re.compile(r"\d{1,20}(\.\d{1,20})?([eE]\+?\d{1,2})?")
 _USUAL = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d):([0-5]\d)(?:\.(\d{1,9}))?(Z|[+-]\d\d:\d\d)", re.ASCII)
 _FRACTION = re.compile(r"(?<=:\d\d)[.,](\d+)")
+_ZONE_NAME = re.compile(r"(.{8,40}:\d\d(?:[.,]\d+)?) \(?([A-Z]{3,5})\)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[/.-](\d\d?)[/.-](\d\d?)(?=[T ]|$)")
 _DAY_FIRST = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4})(?=[T ]|$)")
 _UNIT_SECONDS = {
@@ -74,6 +75,8 @@ def _from_calendar(text: str, zone: tzinfo | None) -> int:
     spelt = text.upper().removesuffix(" UTC").removesuffix(" GMT")
     if len(spelt) < len(text):
         spelt += "Z"
+    elif named := _ZONE_NAME.fullmatch(spelt):
+        spelt = named[1] + _offset_of(named[2], named[1], zone, text)
     if fraction := _FRACTION.search(spelt):
         nanoseconds = int(fraction[1][:9].ljust(9, "0"))
         spelt = spelt[: fraction.start()] + spelt[fraction.end() :]
@@ -90,6 +93,25 @@ def _from_calendar(text: str, zone: tzinfo | None) -> int:
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
             raise InputError(f"the time {quoted(text)} falls in a clock change of {zone}; add its offset")
     return (moment - _EPOCH) // timedelta(microseconds=1) * 1000 + nanoseconds
+
+
+def _offset_of(abbreviation: str, clock: str, zone: tzinfo | None, text: str) -> str:
+    """Return the offset that an abbreviation such as PDT stands for in `zone`, at that time on the clock.
+
+    No table could do without the zone: CST is in Chicago, Havana and Shanghai.
+    """
+    if zone is None:
+        raise InputError(
+            f"the time {quoted(text)} has a zone's abbreviation, which differs by country; set `timezone`"
+        )
+    moment = _respelt(_FRACTION.sub("", clock), text).replace(tzinfo=zone)
+    for candidate in (moment, moment.replace(fold=1)):
+        if candidate.tzname() == abbreviation:
+            return candidate.strftime("%z")
+    raise InputError(
+        f"the time {quoted(text)} says {abbreviation}, but {zone} was on {moment.tzname()} then; "
+        "correct it or `timezone`, or give an offset"
+    )
 
 
 def _respelt(spelt: str, original: str) -> datetime:

@@ -4,15 +4,9 @@ import csv
 import io
 from collections.abc import Sequence
 
-from openpyxl import Workbook
-from openpyxl.styles import Alignment, Font
-from openpyxl.utils import get_column_letter
-
 from services.report.content import Content
 from services.report.tables import Cell, Table
-
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-WIDEST_COLUMN = 60
+from twin_models.files.workbooks import FORMULA_STARTS, workbook_bytes
 
 
 def about(content: Content, tables: Sequence[Table]) -> Table:
@@ -50,25 +44,4 @@ def _inert(cell: Cell) -> Cell:
 
 def as_xlsx(tables: Sequence[Table]) -> bytes:
     """Return a workbook with a sheet for each table."""
-    book = Workbook()
-    book.remove(book.worksheets[0])
-    book.properties.creator = "reltwin"
-    for table in tables:
-        sheet = book.create_sheet(table.name)
-        rows: list[Sequence[Cell]] = [table.header, *table.rows]
-        for number, row in enumerate(rows, 1):
-            for column, value in enumerate(row, 1):
-                cell = sheet.cell(number, column, value)
-                if isinstance(value, str):
-                    cell.data_type = "s"
-                    cell.quotePrefix = value.startswith(FORMULA_STARTS)
-                    if len(value) > WIDEST_COLUMN:
-                        cell.alignment = Alignment(wrap_text=True, vertical="top")
-        for column, title in enumerate(table.header):
-            sheet.cell(1, column + 1).font = Font(bold=True)
-            texts = (row[column] for row in table.rows)
-            widest = max([len(title), 11, *(len(text) for text in texts if isinstance(text, str))])
-            sheet.column_dimensions[get_column_letter(column + 1)].width = min(widest, WIDEST_COLUMN) + 2
-        sheet.freeze_panes = "A2"
-    book.save(data := io.BytesIO())
-    return data.getvalue()
+    return workbook_bytes({table.name: [table.header, *table.rows] for table in tables})

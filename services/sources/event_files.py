@@ -7,9 +7,10 @@ from pathlib import Path
 
 from engines.protocol import Component
 from services.sources.admission import admit
-from twin_models.errors import MAX_PROBLEMS_SHOWN, InputError
+from twin_models.errors import MAX_PROBLEMS_SHOWN, InputError, quoted, suggestion
 from twin_models.event_files import read_event_rows
 from twin_models.events import Event
+from twin_models.outage_log import is_outage_log, outage_events, read_outage_log
 
 
 def read_events(
@@ -17,8 +18,42 @@ def read_events(
 ) -> tuple[list[Event], list[str]]:
     """Return the usable events, and what is wrong with each of the others.
 
-    A file has no time of arrival, so an event with no `ts` takes that of the event before it.
+    A file has no time of arrival, so an event with no `ts` takes that of the event before it. A row of an
+    outage log gives an event at its start and another at its end.
     """
+    try:
+        events, problems = _admitted(path, components, zone)
+    except InputError:
+        if not is_outage_log(path):
+            raise
+    else:
+        if events or not is_outage_log(path):
+            return events, problems
+    return _from_outage_log(path, components, zone)
+
+
+def _from_outage_log(
+    path: Path, components: Mapping[str, Component], zone: tzinfo | None
+) -> tuple[list[Event], list[str]]:
+    states = {name: component.states for name, component in components.items()}
+    usable = []
+    problems: list[str] = []
+    for place, outage in read_outage_log(path, zone).items():
+        if states.get(name := outage.component or ""):
+            usable.append(outage)
+            continue
+        cause = "it names no component" if not name else f"{quoted(name)} has no state to replay"
+        if name and name not in states:
+            hint = suggestion(name, states) if len(problems) < MAX_PROBLEMS_SHOWN else ""
+            problems.append(f"{path}, {place}: the model has no component {quoted(name)}{hint}")
+        else:
+            problems.append(f"{path}, {place}: {cause}; `reltwin report --log` counts such a row")
+    return outage_events(usable, states), problems
+
+
+def _admitted(
+    path: Path, components: Mapping[str, Component], zone: tzinfo | None
+) -> tuple[list[Event], list[str]]:
     now = time.time_ns()
     events: list[Event] = []
     problems: list[str] = []

@@ -4,37 +4,35 @@ import csv
 import functools
 import io
 import itertools
+import logging
 import re
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
-from twin_models.errors import InputError, choices, listing, quoted, suggestion
+from twin_models.errors import InputError, choices, listing, quoted
+from twin_models.files.columns import Column, Columns, column_name
 from twin_models.files.documents import Record
 from twin_models.files.numbers import decimal_marks, plain_number
 from twin_models.files.text import read_text
-from twin_models.files.workbooks import MAX_ROWS_ABOVE_HEADER, Cells, Tops, sheet_rows
+from twin_models.files.units import scaled, without_unit
+from twin_models.files.workbooks import MAX_ROWS_ABOVE_HEADER, Cells, Tops, sheet_rows, sheet_titles
+
+__all__ = ["MAX_ROWS", "WORKBOOK_SUFFIXES", "Columns", "Table", "read_table", "sheets_with"]
 
 MAX_ROWS = 1_000_000
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _SEPARATORS = ",;\t|"
 
-
-@dataclass(frozen=True)
-class Columns:
-    """What a table is expected to hold."""
-
-    known: Collection[str]
-    required: Collection[str]
-    numeric: Collection[str] = ()
-    others_allowed: bool = False
+log = logging.getLogger(__name__)
 
 
 class Table(list[Record]):
     """Rows that know the file they came from."""
 
     source: str
+    columns: list[str]
 
 
 def read_table(
@@ -61,19 +59,28 @@ def read_table(
     else:
         separator, rows = _csv_rows(path, read_text(path, encoding), columns)
     header = _take_header(rows, columns, table.source)
+    table.columns = [column.name for column in header.columns if column and column.name]
     problems = _fill(table, header, rows, columns)
-    problems += _respell_numbers(table, columns.numeric, decimal, separator)
+    numeric = {c.name: c.factor for c in header.columns if c and c.name in columns.numeric}
+    problems += _respell_numbers(table, numeric, decimal, separator)
     if problems:
         raise InputError(listing(table.source, problems))
     return table
 
 
-def _column_name(cell: object) -> str:
-    return re.sub(r"[\s\-]+", "_", str(cell if cell is not None else "").strip().casefold())
+def sheets_with(path: Path, columns: Columns) -> dict[str, bool]:
+    """Return the title of each sheet of a workbook, and whether it has a header with these columns."""
+    return {
+        title: any(_is_header(cells, columns) for cells in top) for title, top in sheet_titles(path).items()
+    }
+
+
+def _known(cells: Iterable[object], columns: Columns) -> set[str]:
+    return {column.name for cell in cells if (column := columns.meant_by(column_name(cell)))}
 
 
 def _known_count(cells: Iterable[object], columns: Columns) -> int:
-    return len({name for name in map(_column_name, cells) if name in columns.known})
+    return len(_known(cells, columns))
 
 
 def _filled_lines(text: str) -> int:
@@ -107,7 +114,7 @@ def _csv_rows(path: Path, text: str, columns: Columns) -> tuple[str, Iterator[Ce
 def _choose_sheet(path: Path, columns: Columns, sheet: str | None, likely: str, tops: Tops) -> str:
     """Return the sheet with the given name, or else the only one that has the table's header."""
     for title in tops:
-        if _column_name(title) == _column_name(sheet or likely):
+        if column_name(title) == column_name(sheet or likely):
             return title
     if sheet is not None:
         raise InputError(f"{path}: has no sheet {quoted(sheet)}, only {choices(map(quoted, tops))}")
@@ -117,7 +124,7 @@ def _choose_sheet(path: Path, columns: Columns, sheet: str | None, likely: str, 
     fitting = [
         title
         for title, top in tops.items()
-        if any(_is_header(cells, columns) and required <= set(map(_column_name, cells)) for cells in top)
+        if any(_is_header(cells, columns) and required <= _known(cells, columns) for cells in top)
     ]
     if len(fitting) == 1:
         return fitting[0]
@@ -129,38 +136,63 @@ def _is_header(cells: Iterable[object], columns: Columns) -> bool:
     return _known_count(cells, columns) >= min(2, len(columns.known))
 
 
-def _take_header(rows: Iterator[Cells], columns: Columns, source: str) -> list[str]:
+class _Header(NamedTuple):
+    written: list[str]
+    columns: list[Column | None]
+    """None for a column that is ignored. One with no header has an empty name."""
+
+
+def _take_header(rows: Iterator[Cells], columns: Columns, source: str) -> _Header:
     for number, cells in itertools.islice(rows, MAX_ROWS_ABOVE_HEADER):
         if not _is_header(cells, columns):
             continue
-        header = [_column_name(cell) for cell in cells]
-        problems = [f"no column {quoted(name)}" for name in columns.required if name not in header]
-        for name in dict.fromkeys(filter(None, header)):
-            if name not in columns.known and not columns.others_allowed:
-                problems.append(f"unknown column {quoted(name)}{suggestion(name, columns.known)}")
-            elif name in columns.known and header.count(name) > 1:
-                problems.append(f"column {quoted(name)} stands twice")
+        written = [column_name(cell) for cell in cells]
+        meant = [columns.meant_by(name) for name in written]
+        for index, name in enumerate(written):
+            if name not in columns.known and columns.synonyms.get(name) in written:
+                meant[index] = None
+        present = [column.name for column in meant if column]
+        problems = [f"no column {quoted(name)}" for name in columns.required if name not in present]
+        problems += [
+            f"column {quoted(n)} stands twice" for n in dict.fromkeys(present) if present.count(n) > 1
+        ]
+        ignored = []
+        for index, name in enumerate(written):
+            if meant[index] or name.startswith("#"):
+                continue
+            if not name or columns.others_allowed:
+                meant[index] = Column(name)
+            elif near := columns.nearly(name, present):
+                hint = f"did you mean {quoted(near)}? If not, start its header with #"
+                problems.append(f"unknown column {quoted(name)}; {hint}")
+            else:
+                ignored.append(quoted(name))
         if problems:
             raise InputError(listing(source, [f"row {number}: {problem}" for problem in problems]))
-        return header
+        if ignored:
+            log.warning(
+                "%s, row %d: ignored, as no known column: %s", source, number, ", ".join(ignored[:20])
+            )
+        return _Header(written, meant)
     raise InputError(f"{source}: no header row found; expected the columns {', '.join(columns.known)}")
 
 
-def _fill(table: Table, header: list[str], rows: Iterator[Cells], columns: Columns) -> list[str]:
+def _fill(table: Table, header: _Header, rows: Iterator[Cells], columns: Columns) -> list[str]:
     problems = []
+    names = [column and column.name for column in header.columns]
+    written = dict(zip(names, header.written, strict=True))
     for number, cells in rows:
         record = Record()
         record.line = number
-        for name, cell in itertools.zip_longest(header, cells):
-            value = _cell_value(cell, name in columns.numeric)
-            if value == "":
+        for name, cell in itertools.zip_longest(names, cells, fillvalue=""):
+            if name is None or (value := _cell_value(cell, name in columns.numeric)) == "":
                 continue
             if name:
                 record[name] = value
-            elif name is None or not columns.others_allowed:
+            elif not columns.others_allowed or any(cells[len(names) :]):
                 problems.append(f"row {number}: {quoted(value)} stands in a column with no header")
                 break
-        if record and not all(_column_name(value) == name for name, value in record.items()):
+        if record and not all(column_name(value) == written[name] for name, value in record.items()):
             table.append(record)
         if len(table) > MAX_ROWS:
             raise InputError(f"{table.source}: more than the limit of {MAX_ROWS:,} rows")
@@ -178,26 +210,28 @@ def _cell_value(cell: object, numeric: bool) -> str | float:
 
 
 def _respell_numbers(
-    table: Table, numeric: Collection[str], decimal: str | None, separator: str | None
+    table: Table, numeric: Mapping[str, float], decimal: str | None, separator: str | None
 ) -> list[str]:
-    marked = [
-        (record, name)
-        for record in table
-        for name in numeric
-        if isinstance(cell := record.get(name), str) and not (cell.isascii() and cell.isdigit())
-    ]
-    proven = {decimal} if decimal else decimal_marks(record[name] for record, name in marked)
+    """Make each number plain, and convert it from the unit of its cell or else of its header."""
+    marked = []
+    for record in table:
+        for name, factor in numeric.items():
+            if isinstance(cell := record.get(name), str) and not (cell.isascii() and cell.isdigit()):
+                number, own = without_unit(cell, name)
+                marked.append((record, name, number, own or factor))
+            elif factor != 1 and cell is not None:
+                record[name] = scaled(cell, factor)
+    proven = {decimal} if decimal else decimal_marks(number for _, _, number, _ in marked)
     problems = []
-    for record, name in marked:
-        cell = record[name]
+    for record, name, number, factor in marked:
         mark = next(iter(proven)) if len(proven) == 1 else None
-        if not proven and separator == "," and "," not in cell:
+        if not proven and separator == "," and "," not in number:
             mark = "."
-        if (plain := plain_number(cell, mark)) is None:
+        if (plain := plain_number(number, mark)) is None:
             problems.append(
-                f"row {record.line}: {name} is {quoted(cell)}, which could be thousands or decimals; "
+                f"row {record.line}: {name} is {quoted(record[name])}, which could be thousands or decimals; "
                 "write it with no thousands separator, or with a fourth decimal"
             )
         else:
-            record[name] = plain
+            record[name] = scaled(plain, factor)
     return problems

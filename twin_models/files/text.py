@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1", b"\x1f\x8b\x08")
 # Western text has an accent here and there; other code pages give whole words of high bytes.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\x80-\x91\xa1-\xbf][a-z]")
 
@@ -43,6 +44,8 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path, encoding: str | None = None) -> str:
     """Return the file's text, with `\\n` for every line end. Raises InputError."""
     data = read_bytes(path)
+    if data.startswith(_ARCHIVES):
+        raise InputError(f"{path}: not a text file, but a workbook or an archive")
     chosen = encoding or _marked_encoding(data)
     try:
         text = data.decode(chosen or "utf-8")
