@@ -35,17 +35,22 @@ class Branch:
     repair_h: NonNegative
     length_km: NonNegative | None = None
     type: Annotated[Literal["line", "transformer"], ANY_CASE] = "line"
+    temporary_rate_per_yr: NonNegative = 0
 
 
 @row
 class Switch:
-    """A breaker, fuse or disconnector at one end of a branch."""
+    """A breaker, recloser, fuse or disconnector at one end of a branch."""
 
     id: Id
     branch: Id
     bus: Id
-    type: Annotated[Literal["breaker", "fuse", "disconnector"], ANY_CASE]
+    type: Annotated[Literal["breaker", "recloser", "fuse", "disconnector"], ANY_CASE]
     normally_open: bool = False
+    remote: bool = False
+    switching_h: NonNegative | None = None
+    failure_probability: Annotated[float, Field(ge=0, le=1)] = 0
+    fuse_saving: bool = False
 
     @property
     def protective(self) -> bool:
@@ -79,6 +84,7 @@ class PowerModel(Model):
 
     kind: Annotated[Literal["power"], ANY_CASE]
     switching_h: NonNegative = 1
+    remote_switching_h: NonNegative = 0.1
     horizon_h: Positive = 24
     zero_grace_s: NonNegative = 300
     sources: list[Source] = Field(default=[])
@@ -108,6 +114,27 @@ class PowerModel(Model):
     def is_passive(self) -> bool:
         """Whether the network has no generator, battery or load profile."""
         return not (self.generators or self.batteries or self.load_factors)
+
+    @property
+    def has_protection_data(self) -> bool:
+        """Whether the model gives temporary faults, or a time, a chance or fuse saving for any switch."""
+        return any(branch.temporary_rate_per_yr for branch in self.branches) or any(
+            s.remote or s.switching_h is not None or s.failure_probability or s.fuse_saving
+            for s in self.switches
+        )
+
+    def operating_h(self, switch: Switch) -> float:
+        """Return the hours after a fault by which a switch can have been moved."""
+        if switch.switching_h is not None:
+            return switch.switching_h
+        return min(self.remote_switching_h, self.switching_h) if switch.remote else self.switching_h
+
+    def resetting_h(self, switch: Switch) -> float:
+        """Return the hours after a fault by which a device that tripped can have been closed again.
+
+        A breaker or recloser with no time of its own is closed as soon as the fault is isolated.
+        """
+        return self.operating_h(switch) if switch.type == "fuse" else switch.switching_h or 0.0
 
     @classmethod
     def cross_check(cls, document: checks.Document) -> Iterator[Problem]:
@@ -147,6 +174,16 @@ class PowerModel(Model):
             yield Problem(cause, ("loads", index))
         yield from unused_categories(self.load_factors, [load.category for load in self.loads])
         yield from self._stray_units()
+        yield from self._idle_settings()
+
+    def _idle_settings(self) -> Iterator[Problem]:
+        for index, switch in enumerate(self.switches):
+            if switch.fuse_saving and switch.type != "recloser":
+                cause = f"fuse_saving has no effect on a {switch.type}; give type recloser"
+                yield Problem(cause, ("switches", index))
+            if switch.failure_probability and not switch.protective:
+                cause = "failure_probability is the chance of failing to trip, and a disconnector never trips"
+                yield Problem(cause, ("switches", index))
 
     def _stray_units(self) -> Iterator[Problem]:
         if not self.units:

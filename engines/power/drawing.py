@@ -20,7 +20,8 @@ def power_diagram(model: PowerModel) -> Diagram:
     bus = bus_names(model)
     devices = defaultdict(list)
     for switch in model.switches:
-        devices[switch.branch].append(Device(switch.id, bus[switch.bus], switch.type))
+        shape = "breaker" if switch.type == "recloser" else switch.type
+        devices[switch.branch].append(Device(switch.id, bus[switch.bus], shape))
     ties = {switch.branch for switch in model.switches if switch.normally_open}
     nodes = [Node(source.id, "source", component=source.id) for source in model.sources]
     places = true_to_shape({row.id: (row.x, row.y) for row in model.buses})

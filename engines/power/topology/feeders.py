@@ -10,12 +10,12 @@ NO_FEEDER = "(not supplied)"
 def feeder_of_buses(model: PowerModel) -> dict[str, str]:
     """Return the name of each bus's feeder. Buses that nothing reaches are left out.
 
-    A feeder is named after the first breaker on a line on the way from the source. With no such breaker it is
-    named after the first line, or else the source. An island is named after its first unit. A bus with
+    A feeder is named after the first breaker or recloser on a line on the way from the source. With none it
+    is named after the first line, or else the source. An island is named after its first unit. A bus with
     several paths takes the shortest.
     """
     ties = {switch.branch for switch in model.switches if switch.normally_open}
-    breakers = {switch.branch: switch.id for switch in reversed(model.switches) if switch.type == "breaker"}
+    breakers = {s.branch: s.id for s in reversed(model.switches) if s.type in ("breaker", "recloser")}
     neighbours: dict[str, list[tuple[str, Branch]]] = defaultdict(list)
     for branch in model.branches:
         if branch.id not in ties:
