@@ -8,6 +8,7 @@ from engines.protocol import Metric, Points
 from engines.timeline.steps import Result
 from services.alerts.alert import MAX_POINTS_NAMED, Action, Alert
 from services.alerts.rules import EVERY, Rule
+from services.support.problems import DATA_PROBLEMS
 from twin_models.events import Event
 from twin_models.times import END, HOUR, SECOND
 
@@ -57,6 +58,8 @@ class RuleEvaluator:
         """The notifications that are not yet in the outbox. `stored` clears them."""
         self.changed: set[str] = set()
         """The rules whose alerts have unsaved changes. `stored` clears them."""
+        self.problems = 0
+        """The metric `data_problems`, which no result has."""
         self._twin, self._next_id = twin, next_id
         self._result = Result(-1, {}, {}, {})
         self._now = 0
@@ -100,6 +103,13 @@ class RuleEvaluator:
                 self._see(passed_over, [], is_last=False)
             self._see(result, events, is_last=is_last)
             passed_over = calm = None
+
+    def see_problems(self, count: int, instant: int) -> None:
+        """Evaluate the rules on `data_problems`. The twin's time and all other rules stay as they are."""
+        self.problems = count
+        for rule, alert in self._pairs:
+            if rule.metric == DATA_PROBLEMS.name:
+                self._judge_rule(rule, alert, count, (), instant, [])
 
     def next_deadline(self) -> int | None:
         """Return the next instant at which an alert would fire if nothing else happened."""
@@ -173,6 +183,8 @@ class RuleEvaluator:
     def _calm(self) -> Calm:
         bands, steady = [], self._result.metrics.keys() - self._result.rates.keys()
         for rule, alert in self._pairs:
+            if rule.metric == DATA_PROBLEMS.name:
+                continue
             if rule.point or self._causes or rule.metric not in steady:
                 return Calm(0, 0, [])
             limit = rule.limit(firing=alert.firing)
@@ -204,18 +216,26 @@ class RuleEvaluator:
             if rule.point:
                 values, last = self._point_values[rule.name], self._last_value.get(rule.name)
                 value, points = _worst(rule, values, last, alert.firing) or (None, ())
+            elif rule.metric == DATA_PROBLEMS.name:
+                if alert.since is not None:
+                    self._judge_rule(rule, alert, self.problems, (), instant, [])
+                continue
             else:
                 value = metrics.get(rule.metric)
-            if value is None:  # an unknown value must not resolve the alert
-                continue
-            if rule.excess(value, firing=alert.firing) > 0:
-                self._breached(rule, alert, value, points, instant, events)
-            elif alert.since is not None:
-                alert.since = None
-                self.changed.add(rule.name)
-                if alert.firing:
-                    alert.value, alert.points, alert.point_count = value, [], 0
-                    self._set_firing(alert, False, instant)
+            if value is not None:  # an unknown value must not resolve the alert
+                self._judge_rule(rule, alert, value, points, instant, events)
+
+    def _judge_rule(
+        self, rule: Rule, alert: Alert, value: float, points: Sequence[str], instant: int, events: list[Event]
+    ) -> None:
+        if rule.excess(value, firing=alert.firing) > 0:
+            self._breached(rule, alert, value, points, instant, events)
+        elif alert.since is not None:
+            alert.since = None
+            self.changed.add(rule.name)
+            if alert.firing:
+                alert.value, alert.points, alert.point_count = value, [], 0
+                self._set_firing(alert, False, instant)
 
     def _breached(
         self, rule: Rule, alert: Alert, value: float, points: Sequence[str], instant: int, events: list[Event]

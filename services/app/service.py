@@ -14,6 +14,7 @@ from services.alerts.rules import rules_by_twin
 from services.app.settings import Settings
 from services.runtime.housekeeping import Housekeeper
 from services.runtime.placement import new_twin, opened
+from services.runtime.problem_feed import ProblemFeed
 from services.runtime.rankings import Rankings
 from services.runtime.rate_limit import RateLimiter
 from services.runtime.scheduler import Listener, Scheduler, is_long_ago
@@ -38,6 +39,7 @@ from services.sources.tags import TagMap
 from services.storage.database import Database, session_name
 from services.support.counters import Counters
 from services.support.errors import ServiceError
+from services.support.problems import Problems
 from twin_models.errors import InputError, quoted
 from twin_models.schema import Model
 from twin_models.times import HOUR, SECOND
@@ -69,6 +71,7 @@ class Service:
             raise InputError(f"two models are named {quoted(twice)}; each twin needs a name of its own")
         self.settings = settings
         self.counters = Counters()
+        self.problems = Problems(names)
         self.opens_on: str | None = None
         """The twin that the console shows first, in place of the overview."""
         self.crashed = threading.Event()
@@ -122,7 +125,9 @@ class Service:
             for receiver in (self._alert_topics, *_receivers(settings))
         ]
         stack.enter_context(opened(self.twins, database, self._set_ups(), settings.worker_timeout_s))
-        self._recorder = recorder = Recorder(database, self.twins, self.counters, connection.publish)
+        self._problem_feed = ProblemFeed(self.problems, database, self.twins, self._problems_changed)
+        recorder = Recorder(database, self.twins, self.counters, connection.publish, self.problems)
+        self._recorder = recorder
         whatif_queue = WhatIfQueue(connection, self.whatif_rate, scheduler)
         with database.read() as stored:
             redeliveries, nodes = RedeliveryFilter(stored), stored_nodes(stored)
@@ -225,6 +230,9 @@ class Service:
             "influx": influx,
             "notices": undelivered,
             "warnings": [rival.warning for rival in self.claims.rivals()],
+            "data_problems": [
+                {"twin": name} | entry for name, twin in self.twins.items() for entry in twin.problems.entries
+            ],
         }
 
     def influx_waiting(self) -> int:
@@ -234,6 +242,10 @@ class Service:
     def _updated(self, twin: Twin, _: object) -> None:
         self._metrics_topics.publish(twin)
         self.risks.outdate(twin)
+
+    def _problems_changed(self, twin: Twin) -> None:
+        self._metrics_topics.publish(twin)
+        self.scheduler.wake(twin)
 
     def _subscribed(self, resumed: bool) -> None:
         self._alert_topics.forgot |= not resumed
@@ -249,6 +261,7 @@ class Service:
                 continue
             with contextlib.suppress(sqlite3.Error):  # a tick that cannot be stored stays due
                 self.scheduler.pass_time(has_backlog=self._connection.backlog_since is not None)
+                self._problem_feed.pass_on(time.time_ns())
             self.claims.say_when_due()
             self._metrics_topics.publish_changes_of_status(self._feed_status(), self.scheduler.is_behind)
             if time.monotonic() < next_beat or self._feed_status() == "cut-off":

@@ -7,14 +7,14 @@ from operator import attrgetter
 from sqlite3 import Connection
 
 from engines import Engine, build_engine
-from engines.analysis.reports import live_metrics
 from engines.protocol import STATE
 from engines.timeline.steps import Update
 from engines.timeline.timeline import Timeline, Written
 from services.alerts import store
 from services.alerts.alert import Alert
 from services.alerts.evaluator import RuleEvaluator
-from services.storage import journal
+from services.runtime.set_up import alertable_metrics
+from services.storage import journal, problems
 from services.storage.forms import Snapshot, TimelineSettings
 from services.storage.journal import Record
 from services.storage.retention import kept_from
@@ -78,6 +78,7 @@ class Projector:
         """
         self.timeline.keep_history(written_after)
         self.evaluator = RuleEvaluator(self.name, alerts, next_id)
+        self.evaluator.problems = len(problems.read(connection, self.name, self.position))
         rule_sets = journal.all_with_body(connection, self.name, journal.RULES)
         # If no rules precede this position, as in a new journal or one of format 1, the first ones apply.
         if in_force := [each for each in rule_sets if each[0] <= self.position][-1:] or rule_sets[:1]:
@@ -151,6 +152,9 @@ class Projector:
                 settings = TimelineSettings.from_form(journal.body(connection, record.position))
                 self.timeline.lateness = settings.lateness
                 self.timeline.set_stale_limits(settings.stale_limits, record.event.ts)
+            elif record.type == problems.RECORD_TYPE and self.evaluator:
+                count = len(problems.read(connection, self.name, record.position))
+                self.evaluator.see_problems(count, record.event.ts)
             elif record.type == journal.MODEL:
                 self.timeline.close_history()
                 self._waiting_edit = record
@@ -175,7 +179,7 @@ class Projector:
             for (name, aspect), state in engine.facts.items()
             if aspect == STATE
         ]
-        self.evaluator.set_rules(rules, live_metrics(engine), engine.point_metrics)
+        self.evaluator.set_rules(rules, alertable_metrics(engine), engine.point_metrics)
         self.evaluator.start(present, engine.points() if any(r.point for r in rules) else {}, abnormal, ts)
 
     def _out_of(self, fresh: Sequence[Record], connection: Connection, limit: int) -> Sequence[Record]:

@@ -64,7 +64,7 @@ class RemoteTwin(Twin):
     def full_report(self) -> Report:
         if self.error:
             return self.report()
-        return dict(self.read(methodcaller("full_report")), status=self.status)
+        return self._with_problems(dict(self.read(methodcaller("full_report")), status=self.status))
 
     def past_report(self, instant: int) -> Report:
         return dict(self.read(methodcaller("past_report", instant)))

@@ -133,6 +133,10 @@ class Scheduler:
                     self._queue.put(slot)
                     break
 
+    def wake(self, twin: Twin) -> None:
+        """Give a twin a turn, because its journal may have a new record that is no event."""
+        self._wake(self._slots[twin.name])
+
     def hold_clock(self) -> None:
         """Give no twin a tick for a moment, because events that the broker has kept are about to arrive."""
         with self._lock:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from sqlite3 import Connection
 from typing import NamedTuple
 
-from engines import Engine
+from engines import Engine, Metric
 from engines.analysis.reports import live_metrics
 from engines.timeline.staleness import NO_LIMITS, StaleLimits
 from services.alerts.rules import Rule, RuleTargets, default_rules
@@ -12,6 +12,7 @@ from services.alerts.store import rules_form
 from services.storage import journal
 from services.storage.forms import TimelineSettings
 from services.support import fast_json
+from services.support.problems import DATA_PROBLEMS
 
 
 class SetUp(NamedTuple):
@@ -26,15 +27,19 @@ class SetUp(NamedTuple):
         """Return the twin's own rules, or else the defaults for its normal state."""
         if self.rules:
             return self.rules
-        return default_rules(
-            normal_engine.assess().metrics, live_metrics(normal_engine), normal_engine.loss_metric
-        )
+        normal = normal_engine.assess().metrics
+        return default_rules(normal, alertable_metrics(normal_engine), normal_engine.loss_metric)
+
+
+def alertable_metrics(engine: Engine) -> list[Metric]:
+    """Return the metrics of a twin that a rule may name."""
+    return [*live_metrics(engine), DATA_PROBLEMS]
 
 
 def rule_targets(engine: Engine) -> RuleTargets:
     """Return the metrics and points that rules may name on a twin with this engine."""
     return RuleTargets(
-        [m.name for m in live_metrics(engine)], [m.name for m in engine.point_metrics], engine.points()
+        [m.name for m in alertable_metrics(engine)], [m.name for m in engine.point_metrics], engine.points()
     )
 
 

@@ -15,6 +15,7 @@ from services.alerts.rules import Rule
 from services.storage import journal
 from services.storage.database import Database
 from services.storage.journal import Record
+from services.support.problems import DATA_PROBLEMS, NO_PROBLEMS
 from twin_models.schema import Model
 from twin_models.times import format_instant
 
@@ -37,6 +38,8 @@ class View(NamedTuple):
     """Why the twin cannot go on just now. The rest is then as it last was."""
     revision: int = 0
     """Greater in each newer view, also across restarts of a worker process."""
+    findings: Sequence[tuple[str, str]] = ()
+    """The data problems that the twin has found itself, each as its kind and its detail."""
 
     @property
     def alerts(self) -> list[Report]:
@@ -72,6 +75,8 @@ class Twin(ABC):
         self.normal = untouched.result()
         no_metrics: Report = timeline_report(model, untouched, self.metrics) | {"metrics": {}}
         self.view = View(no_metrics, Result(-1, {}, {}, {}))
+        self.problems = NO_PROBLEMS
+        """Its open data problems. They are known only in the service's own process."""
         self._feed_status: Callable[[], str] = lambda: "ok"
 
     @abstractmethod
@@ -133,7 +138,19 @@ class Twin(ABC):
         report["metrics"] = report["metrics"] | view.result.metrics_at(now)
         if ENS in view.result.metrics:
             report["ens_at_ts"] = view.ens_at_ts
-        return report | {"error": view.error} if view.error else report
+        if view.error:
+            report["error"] = view.error
+        return self._with_problems(report)
+
+    def _with_problems(self, report: Report) -> Report:
+        """Add the open data problems to a report that lacks them."""
+        problems = self.problems
+        report["problems"] = problems.entries
+        if problems.open:
+            report["notes"] = [*problems.notes, *report["notes"]]
+            report["metrics"] = report["metrics"] | {DATA_PROBLEMS.name: problems.open}
+            report["units"] = report["units"] | {DATA_PROBLEMS.name: DATA_PROBLEMS.unit}
+        return report
 
     def tick(self, now: int) -> None:
         """Journal that the clock has reached `now`. The next turn of work takes that in."""

@@ -13,6 +13,8 @@ from services.storage import journal, last_reports
 from services.storage.database import Database
 from services.storage.journal import Record
 from services.support.counters import Counters
+from services.support.problems import Problems
+from twin_models.errors import quoted
 from twin_models.events import Event
 from twin_models.times import format_instant
 from twin_models.wire.mqtt import twin_topic
@@ -36,8 +38,10 @@ class Recorder:
         twins: Iterable[str],
         counters: Counters,
         publish: Callable[[str, str], None],
+        problems: Problems | None = None,
     ) -> None:
         self.error: str | None = None
+        self.problems = problems or Problems()
         self._database, self._counters, self._publish = database, counters, publish
         self._next_log = 0.0
         self._outcomes = {n: (counters.accepted.labels(n), counters.repeated.labels(n)) for n in twins}
@@ -97,6 +101,8 @@ class Recorder:
         topic, payload, arrival = batch.message
         self.log_refusal(topic, batch.reason)
         self._counters.rejected.labels(batch.twin).inc()
+        if topic != twin_topic(batch.twin, "whatif"):
+            self.problems.note("refused", f"{batch.reason} (on {quoted(topic)})", batch.twin)
         rejection = {
             "topic": topic[:1000],
             "payload": payload[:PAYLOAD_START_BYTES].decode(errors="replace"),

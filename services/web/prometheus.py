@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from services.app.service import Service
@@ -14,7 +14,7 @@ class Gauges(Collector):
     def __init__(self, service: Service) -> None:
         self._service = service
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
+    def collect(self) -> Iterator[Metric]:
         health = self._service.health()
         yield GaugeMetricFamily("reltwin_ready", "1 if subscribed and caught up", health["ready"])
         yield GaugeMetricFamily("reltwin_broker_up", "1 if subscribed", health["broker"] == "ok")
@@ -49,3 +49,15 @@ class Gauges(Collector):
                 for metric, value in report["metrics"].items():
                     metrics.add_metric([name, report["kind"], metric], value)
         yield from (metrics, current, seq, late)
+        yield from self._data_problems()
+
+    def _data_problems(self) -> Iterator[Metric]:
+        now = GaugeMetricFamily("reltwin_data_problems", "A twin's open data problems", labels=["twin"])
+        for name, twin in self._service.twins.items():
+            now.add_metric([name], twin.problems.open)
+        ever = CounterMetricFamily(
+            "reltwin_data_problems_seen", "Occurrences of data problems", labels=["twin", "kind"]
+        )
+        for labels, count in self._service.problems.totals.copy().items():
+            ever.add_metric(labels, count)
+        yield from (now, ever)
