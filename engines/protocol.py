@@ -15,6 +15,7 @@ from engines.hazard import ALL, HAZARD, Hazard, hazard_component
 from engines.metrics import COMPONENTS_DOWN, COMPONENTS_STALE, ENS, UNSERVED, Metric, ens_metric
 from twin_models.errors import InputError, choices, quoted
 from twin_models.events import Event
+from twin_models.schema import Model
 
 # What a kind needs, from one place.
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "COMPONENTS_STALE",
     "STALE",
     "STATE",
+    "VANISHED",
     "Assessment",
     "Component",
     "Engine",
@@ -36,12 +38,15 @@ __all__ = [
     "check_event",
 ]
 
+MAX_IDS_NAMED = 10
 STATE = "state"
 STALE = "stale"
 
 Key = tuple[str, str]
 """The name of a fact: a component's id ("" for the whole system) and an aspect of it. The aspect is STATE,
 STALE, the name of a quantity, or a word that the kind defines."""
+VANISHED: Key = ("", "vanished")
+"""The fact that holds the last state of each component that a model edit removed while it was not normal."""
 Facts = Mapping[Key, Any]
 """Everything that differs from the normal state. Each value is JSON."""
 Put = Callable[[Key, Any], None]
@@ -77,6 +82,16 @@ class Stage:
     assessment: Assessment
     points_off: list[str]
     note: str | None = None
+
+
+def vanished_note(states: Mapping[str, str]) -> str:
+    """Return the warning about components that left the model while they were not in their normal state."""
+    named = ", ".join(f"{quoted(name)} ({state})" for name, state in list(states.items())[:MAX_IDS_NAMED])
+    more = f" and {len(states) - MAX_IDS_NAMED:,} more" if len(states) > MAX_IDS_NAMED else ""
+    return (
+        f"The model no longer has {named}{more}, so these metrics may hide an outage. "
+        "List each under `renamed` or `retired` in the model, and reload it."
+    )
 
 
 class Engine(ABC):
@@ -121,6 +136,7 @@ class Engine(ABC):
             raise InputError(
                 f"a {model.kind} model has no method {quoted(method)}; give {choices(self.methods)}"
             )
+        self.former_ids: Mapping[str, str | None] = model.former_ids() if isinstance(model, Model) else {}
         self.facts: dict[Key, Any] = {}
         self.down: set[str] = set()
         self.stale: set[str] = set()
@@ -192,6 +208,8 @@ class Engine(ABC):
         assessment.metrics[COMPONENTS_STALE.name] = len(self.stale)
         if self.hazard.factors and self.hazard.factors != {ALL: self._enclosing_hazard}:
             assessment.notes = [*assessment.notes, self.hazard.note()]
+        if VANISHED in self.facts:
+            assessment.notes = [vanished_note(self.facts[VANISHED]), *assessment.notes]
         return assessment
 
     def accumulation_rates(self, assessment: Assessment) -> dict[str, float]:
@@ -263,6 +281,8 @@ class Engine(ABC):
         else:
             self.facts[key] = value
         component, aspect = key
+        if not component and key == VANISHED:
+            return
         if aspect == STALE:
             (self.stale.add if value else self.stale.discard)(component)
             self._stale_changed(component, value)

@@ -61,6 +61,13 @@ class CoupledModel(Model):
     systems: list[System] = Field(min_length=1, max_length=MAX_SYSTEMS)
     dependencies: list[Dependency] = Field(default=[], max_length=MAX_DEPENDENCIES)
 
+    def former_ids(self) -> dict[str, str | None]:
+        return {
+            f"{system.id}/{old}": new and f"{system.id}/{new}"
+            for system in self.systems
+            for old, new in system.model.former_ids().items()
+        } | super().former_ids()
+
     @classmethod
     def gather_files(cls, document: dict[str, Any], folder: Path) -> None:
         problems = []

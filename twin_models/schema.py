@@ -89,6 +89,10 @@ class Model(pydantic.BaseModel):
     format: Annotated[int, AfterValidator(_check_format)]
     kind: str
     name: TwinName
+    renamed: dict[Id, Id] = Field(default={})
+    """The present id for each earlier one. A twin's state and history follow it."""
+    retired: list[Id] = Field(default=[])
+    """The ids that were removed on purpose, so that a twin may forget the state that they were in."""
 
     @classmethod
     def gather_files(cls, document: dict[str, Any], folder: Path) -> None:
@@ -106,6 +110,10 @@ class Model(pydantic.BaseModel):
     def systems_of(cls, document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         """Return the document of each system in a stored model of this kind, if it is made of systems."""
         return {}
+
+    def former_ids(self) -> dict[str, str | None]:
+        """Return the present id of each component that was renamed, and None for each that was retired."""
+        return {**dict.fromkeys(self.retired), **self.renamed}
 
     def ids_that_can_fail(self) -> Iterable[str]:
         """Return the components that can be down, so a coupled model can check names without an engine."""
