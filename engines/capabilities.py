@@ -221,6 +221,32 @@ def element_values(engine: Engine) -> list[ElementValues]:
     return engine.element_values() if isinstance(engine, MeasuresElements) else []
 
 
+class InfersImpairments(ABC):
+    """An engine in which a component can be of no use although it is not reported down."""
+
+    @abstractmethod
+    def impairments(self) -> dict[str, str]:
+        """Return what is wrong with each such component, in words that follow its name, such as "empty"."""
+
+
+def impairments(engine: Engine) -> dict[str, str]:
+    """Return the components that are of no use although they are not down, if the kind has any."""
+    return engine.impairments() if isinstance(engine, InfersImpairments) else {}
+
+
+class AssumesReadings(ABC):
+    """An engine with components that are no points, whose quantities it takes from the model until read."""
+
+    @abstractmethod
+    def modelled_readings(self) -> dict[str, dict[str, float]]:
+        """Return the model's value of each quantity of those components."""
+
+
+def modelled_readings(engine: Engine) -> dict[str, dict[str, float]]:
+    """Return the values that count until they are read, where no point's metrics show them."""
+    return engine.modelled_readings() if isinstance(engine, AssumesReadings) else {}
+
+
 class ClassifiesShortfalls(ABC):
     """An engine whose points do not all follow one rule for being supplied."""
 

@@ -61,6 +61,13 @@ class CoupledModel(Model):
     systems: list[System] = Field(min_length=1, max_length=MAX_SYSTEMS)
     dependencies: list[Dependency] = Field(default=[], max_length=MAX_DEPENDENCIES)
 
+    def display_names(self, *, of_points: bool = False) -> dict[str, str]:
+        return {
+            f"{system.id}/{own}": name
+            for system in self.systems
+            for own, name in system.model.display_names(of_points=of_points).items()
+        } | super().display_names(of_points=of_points)
+
     def former_ids(self) -> dict[str, str | None]:
         return {
             f"{system.id}/{old}": new and f"{system.id}/{new}"

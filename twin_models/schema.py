@@ -93,6 +93,10 @@ class Model(pydantic.BaseModel):
     """The present id for each earlier one. A twin's state and history follow it."""
     retired: list[Id] = Field(default=[])
     """The ids that were removed on purpose, so that a twin may forget the state that they were in."""
+    names: dict[Id, Id] = Field(default={})
+    """The name that people see for an id, such as "Hill pump"."""
+    point_names: dict[Id, Id] = Field(default={})
+    """The name of a point that has the id of another thing, as a junction may have that of a pipe."""
 
     @classmethod
     def gather_files(cls, document: dict[str, Any], folder: Path) -> None:
@@ -114,6 +118,10 @@ class Model(pydantic.BaseModel):
     def former_ids(self) -> dict[str, str | None]:
         """Return the present id of each component that was renamed, and None for each that was retired."""
         return {**dict.fromkeys(self.retired), **self.renamed}
+
+    def display_names(self, *, of_points: bool = False) -> dict[str, str]:
+        """Return `names`, or `point_names`, with those of any systems that the model is made of."""
+        return self.point_names if of_points else self.names
 
     def ids_that_can_fail(self) -> Iterable[str]:
         """Return the components that can be down, so a coupled model can check names without an engine."""

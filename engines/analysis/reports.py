@@ -96,6 +96,8 @@ def state_report(engine: Engine) -> Report:
         "shortfalls": can.shortfalls(engine, points),
         "points": points,
     }
+    if impaired := can.impairments(engine):
+        report["impaired"] = impaired
     if measured := can.element_values(engine):
         report["element_values"] = measured
     return report

@@ -39,9 +39,11 @@ BACKUPS_SPENT = "This is the end state, with every backup that is in use spent."
 
 class CoupledEngine(
     Engine,
+    can.AssumesReadings,
     can.ClassifiesShortfalls,
     can.ExplainsCascades,
     can.HasBackups,
+    can.InfersImpairments,
     can.PlansRepairs,
     can.RanksContingencies,
     can.RanksRepairs,
@@ -128,6 +130,14 @@ class CoupledEngine(
 
     def unsupplied_nodes(self) -> list[str]:
         return [f"{name}/{node}" for name, e in self.systems.items() for node in can.unsupplied_nodes(e)]
+
+    def impairments(self) -> dict[str, str]:
+        return {f"{s}/{own}": x for s, e in self.systems.items() for own, x in can.impairments(e).items()}
+
+    def modelled_readings(self) -> dict[str, dict[str, float]]:
+        return {
+            f"{s}/{own}": x for s, e in self.systems.items() for own, x in can.modelled_readings(e).items()
+        }
 
     def diagram(self) -> Diagram:
         return coupled_diagram(self.systems, self.graph)

@@ -64,7 +64,7 @@ class Now(NamedTuple):
     emus_lost: int
 
 
-class CyberPowerEngine(Engine, can.ChecksNeeds):
+class CyberPowerEngine(Engine, can.ChecksNeeds, can.InfersImpairments):
     """A feeder and its control network in their present state: the load shed now, and the risk of more.
 
     It takes a model, a method and, for "enumeration", the `order`: the most failures at once. Raises
@@ -166,6 +166,14 @@ class CyberPowerEngine(Engine, can.ChecksNeeds):
         now, numbers = self._now(), self._segment_number
         short = now.out | {segment for segment, kw in enumerate(now.shed_kw) if kw}
         return [name for name in needs if (numbers[name] in short if name else short)]
+
+    def impairments(self) -> dict[str, str]:
+        system, first = self.system, self.system.first_element
+        failed = [number for name in self.down if (number := system.number[name]) < first]
+        fed = system.graph.fed_without(failed)
+        found = {system.rows[emu].id: "no link to a server" for emu in sorted(system.emus) if not fed[emu]}
+        found |= {system.rows[first + element].id: "no control" for element in sorted(self._now().out)}
+        return {name: words for name, words in found.items() if name not in self.down}
 
     def diagram(self) -> Diagram:
         return cyber_power_diagram(self.model, self._anemometer)

@@ -44,7 +44,7 @@ class StationRisk(NamedTuple):
     mean_loss_between: tuple[float, float] | None
 
 
-class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon):
+class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon, can.InfersImpairments):
     """A fuel network in its present state: the stations that are cut off, and the risk to the others.
 
     It takes a model and a method. "exact" uses the frontier method, and samples if the decision diagram would
@@ -136,6 +136,10 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon):
         return [
             n for n in needs if not (supplied[self._station_number[n]] if n else can.serves_all_demand(self))
         ]
+
+    def impairments(self) -> dict[str, str]:
+        empty = (name for (name, aspect), litres in self.facts.items() if aspect == STOCK_L and not litres)
+        return {name: "empty" for name in sorted(empty) if name not in self.down}
 
     def diagram(self) -> Diagram:
         return fuel_diagram(self.model)

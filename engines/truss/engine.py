@@ -39,7 +39,9 @@ LARGE_CATALOGUES_KEPT = 4
 SMALL_UP_TO = 31
 
 
-class TrussEngine(Engine, can.ChecksNeeds, can.RanksContingencies):
+class TrussEngine(
+    Engine, can.AssumesReadings, can.ChecksNeeds, can.InfersImpairments, can.RanksContingencies
+):
     """A truss with its present members, areas and loads, and the probability that it collapses.
 
     It takes a model and a method. The options `signs` and `eta` go with "paths", and `samples` goes with
@@ -121,6 +123,14 @@ class TrussEngine(Engine, can.ChecksNeeds, can.RanksContingencies):
                 points[name]["carrying"] != 1 if name else self.assess().metrics["failure_probability"] >= 0.5
             )
         ]
+
+    def impairments(self) -> dict[str, str]:
+        present = self._present()[0].present
+        gone = (name for name, number in self._members.items() if not present[number])
+        return {name: "no area left" for name in gone if name not in self.down}
+
+    def modelled_readings(self) -> dict[str, dict[str, float]]:
+        return {name: {LOAD: float(self.truss.load_means[number])} for name, number in self._loads.items()}
 
     def diagram(self) -> Diagram:
         return truss_diagram(self.truss)

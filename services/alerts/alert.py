@@ -57,11 +57,12 @@ class Alert:
     shelved_until: int | None = None
     """Wall-clock time, because operators shelve by their own clock and not by event time."""
     told_firing: bool = False
-    _wording: tuple[Rule, Metric] | None = field(default=None, compare=False, repr=False)
+    wording: tuple[Rule, Metric] | None = field(default=None, compare=False, repr=False)
+    """Its rule and metric while the rule exists. It is not stored."""
 
     def describe(self, rule: Rule, unit: str, declared: Metric | None = None) -> None:
         """Copy the rule's metric, severity and condition into the alert. `declared` supplies its wording."""
-        self._wording = (rule, declared) if declared else None
+        self.wording = (rule, declared) if declared else None
         self.metric, self.severity, self.unit = rule.metric, rule.severity, unit
         self.condition = f"{'above' if rule.below is None else 'below'} {format_number(rule.threshold)}"
 
@@ -104,9 +105,9 @@ class Alert:
     def _message(self) -> str:
         where = f" at {self.points[0]}" if self.point_count == 1 else ""
         where += f" at the worst of {counted(self.point_count, 'point')}" if self.point_count > 1 else ""
-        if self._wording is None or self.value is None:  # its rule has been removed
+        if self.wording is None or self.value is None:  # its rule has been removed
             return f"{self.metric} is {format_number(self.value)} {self.unit}".rstrip() + where
-        return sentence(*self._wording, self.value, firing=self.firing, where=where)
+        return sentence(*self.wording, self.value, firing=self.firing, where=where)
 
     def _summary(self, message: str) -> str:
         if not self.firing:

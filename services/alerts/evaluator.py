@@ -74,6 +74,8 @@ class RuleEvaluator:
         self._point_values: dict[str, dict[str, float]] = {rule.name: {} for rule in rules if rule.point}
         self._last_value: dict[str, float] = {}
         of_twin, of_points = ({m.name: m for m in declared} for declared in (metrics, point_metrics))
+        for alert in self.alerts.values():
+            alert.wording = None
         for rule in rules:
             alert = self.alerts.setdefault(rule.name, Alert(self._twin, rule.name))
             metric = (of_points if rule.point else of_twin).get(rule.metric)

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import math
 import secrets
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal, NamedTuple
@@ -71,7 +72,7 @@ class Gate:
 
     def new_session(self, token: str, now_s: float, *, wall: bool = False) -> str:
         """Return a signed session for the token. That of a `wall` display only reads, and does not expire."""
-        expiry = int(now_s + (WALL_SESSION_S if wall else self.session_s))
+        expiry = math.ceil(now_s + (WALL_SESSION_S if wall else self.session_s))
         return _signed(token.strip().encode(), f"{expiry}.{_WALL * wall}{secrets.token_hex(12)}")
 
     def by_session(self, session: str, now_s: float) -> Caller | None:

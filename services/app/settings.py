@@ -13,7 +13,7 @@ import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field, SecretStr
 
 from services.alerts.rules import Rule
-from services.app.access import HeaderSecret, OwnToken, Token
+from services.app.access import SESSION_S, HeaderSecret, OwnToken, Token
 from services.support.http_client import is_http_url
 from services.support.tls import broker_context
 from twin_models.errors import InputError, choices, quoted
@@ -85,6 +85,8 @@ class Settings(pydantic.BaseModel):
     tokens: list[Token] = []
     read_token: OwnToken | None = None
     operator_token: OwnToken | None = None
+    session_s: Annotated[float, Field(ge=1, le=365 * 86_400)] = SESSION_S
+    """How long a sign-in to the console lasts."""
     instance: TwinName | None = None
     timezone: str | None = None
     lateness_s: Seconds = DEFAULT_LATENESS_S

@@ -79,11 +79,16 @@ class Rankings:
         return {name: self._done[twin, name][0] if (twin, name) in self._done else None for name in LISTS}
 
     def progress(self, twin: Twin) -> dict[str, Report]:
-        """Return each ranking's `edition`, which is new with each result, and whether it is `current`."""
+        """Return the count of the twin's `changes`, how many each ranking's `edition` has, and `current`."""
         seqs, seq = self.seqs(twin), twin.view.report["seq"]
         editions = {name: self._ranked_after.get((twin, name)) for name in LISTS}
+        changes = self._changes[twin]
         return {
-            name: {"edition": edition, "current": edition == self._changes[twin] and seqs[name] == seq}
+            name: {
+                "edition": edition,
+                "changes": changes,
+                "current": edition == changes and seqs[name] == seq,
+            }
             for name, edition in editions.items()
         }
 

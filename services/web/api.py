@@ -62,7 +62,7 @@ def api_routes(service: Service) -> APIRouter:
 
     @router.get("/twins/{twin}/description")
     def describe_twin(twin: str) -> dict[str, Any]:
-        """What each metric means, and its value in the normal state."""
+        """What each metric means, its value in the normal state, and the display names of ids."""
         found = find(twin)
         return {
             "metrics": [dataclasses.asdict(metric) for metric in found.metrics],
@@ -70,6 +70,15 @@ def api_routes(service: Service) -> APIRouter:
             "point_noun": found.normal_engine.point_noun,
             "loss_metric": found.normal_engine.loss_metric,
             "normal": found.normal.metrics,
+            "systems": {
+                name: {
+                    "point_noun": engine.point_noun,
+                    "point_metrics": [dataclasses.asdict(metric) for metric in engine.point_metrics],
+                }
+                for name, engine in getattr(found.normal_engine, "systems", {}).items()
+            },
+            "names": found.model.display_names(),
+            "point_names": found.model.display_names(of_points=True),
         }
 
     @router.get("/twins/{twin}/diagram")

@@ -18,6 +18,7 @@ from services.storage import sessions
 from services.storage.database import Database
 from services.support.errors import ServiceError
 from services.web.api import api_routes
+from services.web.basemap import map_routes, tile_origin
 from services.web.control import control_routes
 from services.web.guard import caller_of, guard
 from services.web.prometheus import Gauges
@@ -36,9 +37,10 @@ def create_app(service: Service) -> FastAPI:
     app.state.closing = threading.Event()
     app.include_router(api_routes(service))
     app.include_router(control_routes(service, app.state.closing))
+    app.include_router(map_routes(service.settings))
     with service.database.read() as connection:
-        gate = Gate(service.settings.all_tokens, sessions.read_ended(connection))
-    guard(app, gate, functools.partial(_keep_ended, service.database))
+        gate = Gate(service.settings.all_tokens, sessions.read_ended(connection), service.settings.session_s)
+    guard(app, gate, functools.partial(_keep_ended, service.database), tile_origin(service.settings))
 
     @app.exception_handler(InputError)
     def refuse(request: Request, error: InputError) -> JSONResponse:

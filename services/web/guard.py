@@ -59,18 +59,26 @@ def present_caller(request: Request) -> Caller | None:
     return _identify(request, request.app.state.gate)
 
 
-def guard(app: FastAPI, gate: Gate, keep_ended: Callable[[str, int, float], None] | None = None) -> None:
+def guard(
+    app: FastAPI,
+    gate: Gate,
+    keep_ended: Callable[[str, int, float], None] | None = None,
+    tiles_from: str = "",
+) -> None:
     """Add the access checks, the security headers and the session routes to the application.
 
-    `keep_ended` stores an ended session's digest and expiry, given those and the time.
+    `keep_ended` stores an ended session's digest and expiry, given those and the time. `tiles_from` is
+    the one other origin from which the console may load pictures.
     """
+    policy = HEADERS["Content-Security-Policy"].replace("data:", f"data: {tiles_from}".rstrip())
+    headers = HEADERS | {"Content-Security-Policy": policy}
     app.state.gate = gate
 
     @app.middleware("http")
     async def check(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
         request.state.caller = _identify(request, gate)
         response = _refusal(request, gate) or await answer(request)
-        response.headers.update(HEADERS)
+        response.headers.update(headers)
         return response
 
     def end_session(request: Request) -> None:

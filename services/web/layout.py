@@ -34,20 +34,33 @@ class Layout(NamedTuple):
 
 def lay_out(diagram: Diagram) -> Layout:
     """Place the nodes by their own coordinates if enough have them, or else as a mesh or as feeders."""
-    given = {node.id: (node.position[0], -node.position[1]) for node in diagram.nodes if node.position}
-    neighbours = _neighbours(diagram, spare=True)
-    # What hangs from one placed node, as a load does from its bus, needs no place of its own.
-    adrift = [
-        n for n, near in neighbours.items() if n not in given and not (len(near) == 1 and near[0] in given)
-    ]
-    if len(set(given.values())) > max(1, len(adrift), len(given) / 4):
-        return Layout(_by_coordinates(diagram, given, neighbours), {})
+    if unit := coordinate_unit(diagram):
+        return Layout(_by_coordinates(_given(diagram), _neighbours(diagram, spare=True), unit), {})
     roots, parents = _spanning_forest(diagram)
     loops = sum(not link.spare for link in diagram.links) - len(parents)
     if loops > MESHED_ABOVE * len(diagram.nodes) and len(diagram.nodes) <= MAX_NODES_RELAXED:
         return Layout(_relaxed(diagram), {})
     tied = {end for link in diagram.links if link.spare for end in (link.start, link.end)}
     return Layout(_OneLine(roots, parents, tied).places, parents)
+
+
+def coordinate_unit(diagram: Diagram) -> float | None:
+    """Return the length in the nodes' coordinates that is drawn as 1, or None if too few have any."""
+    given, neighbours = _given(diagram), _neighbours(diagram, spare=True)
+    # What hangs from one placed node, as a load does from its bus, needs no place of its own.
+    adrift = [
+        n for n, near in neighbours.items() if n not in given and not (len(near) == 1 and near[0] in given)
+    ]
+    if len(set(given.values())) <= max(1, len(adrift), len(given) / 4):
+        return None
+    lengths = [
+        math.dist(given[k.start], given[k.end]) for k in diagram.links if {k.start, k.end} <= given.keys()
+    ]
+    return statistics.median([length for length in lengths if length] or [1]) / 2
+
+
+def _given(diagram: Diagram) -> Places:
+    return {node.id: (node.position[0], -node.position[1]) for node in diagram.nodes if node.position}
 
 
 def _neighbours(diagram: Diagram, *, spare: bool) -> Neighbours:
@@ -59,15 +72,11 @@ def _neighbours(diagram: Diagram, *, spare: bool) -> Neighbours:
     return found
 
 
-def _by_coordinates(diagram: Diagram, given: Places, neighbours: Neighbours) -> Places:
+def _by_coordinates(given: Places, neighbours: Neighbours, unit: float) -> Places:
     """Place nodes at their coordinates, and spread out those that share a spot.
 
     A node with no coordinates goes beside a neighbour, or else in a row underneath.
     """
-    lengths = [
-        math.dist(given[k.start], given[k.end]) for k in diagram.links if {k.start, k.end} <= given.keys()
-    ]
-    unit = statistics.median([length for length in lengths if length] or [1]) / 2
     places = {name: (x / unit, y / unit) for name, (x, y) in given.items()}
     on_spot: dict[tuple[float, float], list[str]] = {}
     for name, spot in given.items():

@@ -6,8 +6,10 @@ import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
+from engines.metrics import RELIABILITY
 from services.app.access import Caller
 from services.app.service import Service
+from services.runtime.twin import Twin
 from twin_models.times import format_instant
 
 LOOK_EVERY_S = 0.04
@@ -49,10 +51,21 @@ def _changed_twins(
     found = []
     for name, twin in list(service.twins.items()):
         view, progress = twin.view, service.risks.progress(twin)
-        state = (view.revision, twin.status, progress)
+        state = (view.revision, twin.status, twin.problems, progress)
         if told.get(name) != state or (with_running_totals and view.result.rates):
             told[name] = state
             # The revision is text, because it can pass the whole numbers that JavaScript holds exactly.
             stamps = {"revision": str(view.revision), "risks_seqs": service.risks.seqs(twin)}
-            found.append(twin.report() | stamps | {"rankings": progress})
+            found.append(twin.report() | stamps | {"rankings": progress} | _about_model(twin))
     return found
+
+
+def _about_model(twin: Twin) -> dict[str, Any]:
+    """Return a stamp that changes with the model, and the normal values by which twins are ranked."""
+    loss, normal = twin.normal_engine.loss_metric, twin.normal.metrics
+    wanted = [RELIABILITY, loss, *(metric.name for metric in twin.metrics if metric.counts_loss)]
+    return {
+        "model": str(id(twin.normal_engine)),
+        "loss_metric": loss,
+        "normal": {name: normal[name] for name in wanted if name in normal},
+    }
