@@ -368,3 +368,19 @@ def try_each_sort_of_event(engine: Engine) -> None:
             undo = engine.apply(event)
             engine.assess()
             engine.revert(undo)
+
+
+# Late readings
+
+
+class MetersPoints(ABC):
+    """An engine whose state and sums must not depend on the order of its readings, whatever that costs."""
+
+    @abstractmethod
+    def local_meters(self) -> Mapping[str, str]:
+        """Return the points whose readings cannot change any point's supply, each with the quantity it reads.
+
+        Such a reading sets only facts of its own point, by the rules of `engines.meters`. The point has the
+        metrics `demand` and `supplied`, which is 1 while it has all of its supply. An engine that changes
+        with time has none. The timeline takes these readings out of order, and without assessing each.
+        """
