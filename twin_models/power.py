@@ -11,6 +11,7 @@ from twin_models import checks
 from twin_models.errors import MAX_PROBLEMS_SHOWN, Problem, quoted, suggestion
 from twin_models.generation import Battery, Generator, unit_problems
 from twin_models.load_factors import LoadFactor, load_factor_problems, unused_categories
+from twin_models.phases import ALL_PHASES, Phases, Span, phase_problems, phases_reached
 from twin_models.schema import ANY_CASE, Coordinate, Count, Id, Model, NonNegative, Positive, ZoneName, row
 from twin_models.times import HOURS_PER_YEAR
 from twin_models.weather import Sun, Wind
@@ -36,6 +37,13 @@ class Branch:
     length_km: NonNegative | None = None
     type: Annotated[Literal["line", "transformer"], ANY_CASE] = "line"
     temporary_rate_per_yr: NonNegative = 0
+    phases: Phases | None = None
+    to_phases: Phases | None = None
+
+    @property
+    def span(self) -> Span:
+        near, coupled = self.phases or ALL_PHASES, self.type == "transformer" and bool(self.to_phases)
+        return Span(self.from_bus, self.to_bus, near, self.to_phases or near, coupled)
 
 
 @row
@@ -51,6 +59,7 @@ class Switch:
     switching_h: NonNegative | None = None
     failure_probability: Annotated[float, Field(ge=0, le=1)] = 0
     fuse_saving: bool = False
+    phases: Phases | None = None
 
     @property
     def protective(self) -> bool:
@@ -68,6 +77,7 @@ class Load:
     peak_kw: NonNegative | None = None
     category: str | None = None
     priority: Count | None = None
+    phases: Phases | None = None
 
 
 @row
@@ -116,6 +126,23 @@ class PowerModel(Model):
         return not (self.generators or self.batteries or self.load_factors)
 
     @property
+    def has_phases(self) -> bool:
+        """Whether any branch, switch or load has only some of the three phases, or a branch swaps them."""
+        given = {row.phases for rows in (self.branches, self.switches, self.loads) for row in rows}
+        return any(len(phases) < len(ALL_PHASES) for phases in given if phases) or any(
+            branch.to_phases not in (None, branch.phases or ALL_PHASES) for branch in self.branches
+        )
+
+    def normal_phases(self) -> dict[str, str]:
+        """Return the phases that are live at each bus in the normal state. Dead buses are left out."""
+        opened: dict[tuple[str, str], str] = defaultdict(str)
+        for switch in self.switches:
+            if switch.normally_open:
+                opened[switch.branch, switch.bus] += switch.phases or ALL_PHASES
+        spans = (b.span.without(opened[b.id, b.from_bus], opened[b.id, b.to_bus]) for b in self.branches)
+        return phases_reached(spans, (s.bus for s in self.sources), (unit.bus for unit in self.units))
+
+    @property
     def has_protection_data(self) -> bool:
         """Whether the model gives temporary faults, or a time, a chance or fuse saving for any switch."""
         return any(branch.temporary_rate_per_yr for branch in self.branches) or any(
@@ -146,6 +173,7 @@ class PowerModel(Model):
             yield Problem("sources is missing or empty; give a source or a generator", ("sources",))
         yield from unit_problems(document)
         yield from load_factor_problems(document)
+        yield from phase_problems(document)
         for at, branch in checks.rows(document, "branches"):
             if (bus := checks.text(branch, "from")) and bus == checks.text(branch, "to"):
                 yield Problem(f"from and to are both {quoted(bus)}; a branch joins two buses", at)
@@ -164,10 +192,14 @@ class PowerModel(Model):
         reachable = self._buses_reached(set())
         normally_open = {switch.branch for switch in self.switches if switch.normally_open}
         live = self._buses_reached(normally_open) if normally_open else reachable
+        or_phase = " or on a phase that nothing feeds" if self.has_phases else ""
+        if or_phase:
+            live = dict.fromkeys(phases := self.normal_phases())
+            yield from self._loads_on_dead_phases(phases)
         off_supply = ((index, load) for index, load in enumerate(self.loads) if load.bus not in live)
         for number, (index, load) in enumerate(off_supply):
             if load.bus in reachable:
-                cause = "it is off supply in the normal state, behind a normally open switch"
+                cause = "it is off supply in the normal state, behind a normally open switch" + or_phase
             else:
                 hint = suggestion(load.bus, reachable) if number < MAX_PROBLEMS_SHOWN else ""
                 cause = f"no source can reach bus {quoted(load.bus)}, so the load counts as unserved{hint}"
@@ -175,6 +207,14 @@ class PowerModel(Model):
         yield from unused_categories(self.load_factors, [load.category for load in self.loads])
         yield from self._stray_units()
         yield from self._idle_settings()
+
+    def _loads_on_dead_phases(self, live: dict[str, str]) -> Iterator[Problem]:
+        for index, load in enumerate(self.loads):
+            if load.bus in live and (dead := sorted(set(load.phases or "") - set(live[load.bus]))):
+                cause = f"it is off supply in the normal state: it needs phase {' and '.join(dead)}"
+                yield Problem(
+                    f"{cause}, and bus {quoted(load.bus)} has only {live[load.bus]}", ("loads", index)
+                )
 
     def _idle_settings(self) -> Iterator[Problem]:
         for index, switch in enumerate(self.switches):

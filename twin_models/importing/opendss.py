@@ -1,5 +1,7 @@
 """An OpenDSS circuit as a power model."""
 
+import dataclasses
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path as File
@@ -7,8 +9,10 @@ from typing import Any, NamedTuple
 
 from twin_models.importing.assumptions import Findings
 from twin_models.importing.drafts import Draft
-from twin_models.importing.opendss_circuit import Circuit, Element, read_circuit
+from twin_models.importing.opendss_circuit import TRANSFORMERS, Circuit, Element, read_circuit
+from twin_models.importing.opendss_phases import Phasing
 from twin_models.importing.power_draft import GENERATION_LEFT_OUT, Device, Path, PowerDraft, Sort
+from twin_models.phases import ALL_PHASES
 
 KM_IN = {
     "mi": 1.609344,
@@ -21,9 +25,7 @@ KM_IN = {
     "mm": 1e-6,
 }
 UNIT_OF_BEGINNING = {"mi": "mi", "kf": "kft", "me": "m", "fe": "ft", "in": "in"}
-SWITCH_TYPES = {"Fuse": "fuse", "Recloser": "breaker", "Relay": "breaker", "SwtControl": "disconnector"}
-TRANSFORMERS = ("Transformer", "AutoTrans")
-SERIES = ("Line", "Reactor", "Capacitor", "UPFC", *TRANSFORMERS)
+SWITCH_TYPES = {"Fuse": "fuse", "Recloser": "recloser", "Relay": "breaker", "SwtControl": "disconnector"}
 GENERATION = ("Generator", "PVSystem", "Storage", "WindGen", "IndMach012", "Isource")
 
 
@@ -52,6 +54,8 @@ class _Converter:
         self._draft = PowerDraft(findings)
         self._draft.places = circuit.places
         self._draft.names.taken = {element.name for element in circuit.elements}
+        self._phasing = Phasing(circuit)
+        self._seen: set[str] = set()
         self._regulators = {e.values["transformer"] for e in circuit.elements if e.sort == "RegControl"}
         self._devices: dict[str, list[Element]] = defaultdict(list)
         for element in circuit.elements:
@@ -60,20 +64,29 @@ class _Converter:
 
     def convert(self) -> Draft:
         between: dict[tuple[frozenset[str], bool], list[Element]] = defaultdict(list)
-        for element in self._circuit.elements:
-            if element.sort in SERIES and len(set(element.buses)) > 1:
-                if element.enabled or self._is_tie(element):
-                    between[frozenset(element.buses), bool(self._open_ends(element))].append(element)
-                else:
-                    self._findings.leave_out("disabled elements", element.name)
-            else:
+        for element in map(self._uniquely_named, self._circuit.elements):
+            if not element.is_series:
                 self._add_other(element)
+            elif not (element.enabled or self._is_tie(element)):
+                self._findings.leave_out("disabled elements", element.name)
+            elif not all(self._end_phases([element], element.buses[1])):
+                self._findings.leave_out("neutrals and earthings, which carry no supply", element.name)
+            else:
+                between[frozenset(element.buses), bool(self._open_ends(element))].append(element)
         for parallel in between.values():
-            for bank in _banks(parallel):
+            for bank in self._banks(parallel):
                 self._add_bank(bank)
         for devices in self._devices.values():
             self._findings.leave_out("switching devices on no branch", *(device.name for device in devices))
         return self._draft.finish()
+
+    def _uniquely_named(self, element: Element) -> Element:
+        if element.name not in self._seen:
+            self._seen.add(element.name)
+            return element
+        name = self._draft.names.new(element.name)
+        self._findings.assume("a later element of the same name is numbered (AllowDuplicates)", name)
+        return dataclasses.replace(element, name=name)
 
     def _add_other(self, element: Element) -> None:
         findings, name = self._findings, element.name
@@ -82,6 +95,8 @@ class _Converter:
         elif not element.enabled or (element.sort == "Vsource" and self._open_ends(element)):
             findings.leave_out("disabled elements", name)
         elif element.sort == "Vsource":
+            if element.phases < len(ALL_PHASES):
+                findings.assume("a source feeds all the phases of its bus", name)
             self._draft.sources.append({"id": name, "bus": element.buses[0]})
         elif element.sort in GENERATION:
             findings.leave_out(GENERATION_LEFT_OUT, name)
@@ -102,7 +117,8 @@ class _Converter:
             self._findings.leave_out("RelWeight: every customer counts the same", load.name)
         if load.stated.keys() & {"daily", "yearly"}:
             self._findings.leave_out("load shapes (see load_factor)", load.name)
-        self._draft.add_load(load.name, load.buses[0], kw, load.stated.get("numcust"), None)
+        phases = self._phasing.at_terminal(load, 0) or None
+        self._draft.add_load(load.name, load.buses[0], kw, load.stated.get("numcust"), None, phases=phases)
 
     def _is_switch(self, element: Element) -> bool:
         return element.values.get("switch") in ("yes", "true")
@@ -114,39 +130,95 @@ class _Converter:
         return is_tie
 
     def _open_ends(self, element: Element) -> set[str]:
-        ends = zip(element.buses, element.open_phases, strict=True)
-        found = {bus for bus, count in ends if count == element.phases}
-        found |= {_bus_of(d, element) for d in self._devices.get(element.name.lower(), ()) if _is_open(d)}
+        """Return the buses at which all of an element's phases are open."""
+        opened = self._open_phases(element).items()
+        found = {bus for bus, phases in opened if phases >= set(self._phasing.at_bus([element], bus))}
         return found or (set() if element.enabled else {element.buses[0]})
+
+    def _open_phases(self, element: Element) -> dict[str, set[str]]:
+        """Return the phases that a command or a device has opened, at each bus that has any."""
+        opened = list(enumerate(element.open_conductors))
+        for device in self._devices.get(element.name.lower(), ()):
+            opened.append((_terminal_of(device, element), _open_poles(device, element.phases)))
+        found: dict[str, set[str]] = defaultdict(set)
+        for terminal, places in opened:
+            bus, nodes = element.buses[terminal], element.nodes[terminal]
+            # A single-phase element between two phases is out once its one conductor is open.
+            nodes = nodes if len(places) == element.phases else [nodes[place] for place in places]
+            found[bus] |= {self._phasing.letter(bus, node) for node in nodes} - {""}
+        return {bus: phases for bus, phases in found.items() if phases}
+
+    def _banks(self, parallel: list[Element]) -> list[list[Element]]:
+        """Group the transformers that the script names as one bank, if they are on different phases."""
+        bus = parallel[0].buses[0]
+        banks: list[list[Element]] = []
+        for element in parallel:
+            label, phases = element.values.get("bank"), self._phasing.at_bus([element], bus)
+            for bank in banks if label else ():
+                if bank[0].values.get("bank") == label and bank[0].buses == element.buses:
+                    if all(set(self._phasing.at_bus([other], bus)) != set(phases) for other in bank):
+                        bank.append(element)
+                        break
+            else:
+                banks.append([element])
+        return banks
+
+    def _end_phases(self, bank: list[Element], far_bus: str) -> tuple[str, str]:
+        """Return the phases at a bank's first bus, and at another."""
+        if bank[0].sort not in TRANSFORMERS:
+            return self._phasing.wires(bank[0])
+        return self._phasing.at_bus(bank, bank[0].buses[0]), self._phasing.at_bus(bank, far_bus)
+
+    def _set_phases(self, path: Path, bank: list[Element]) -> None:
+        near, far = self._end_phases(bank, path.ends[1])
+        path.phases = near
+        if near != far or any(map(self._couples_phases, bank)):
+            path.to_phases = far
+
+    def _couples_phases(self, element: Element) -> bool:
+        """Return whether an element has a winding between two phases."""
+        spans = (len(self._phasing.at_terminal(element, end)) for end in range(len(element.buses)))
+        in_delta = "delta" in element.values.get("conns", "") and element.phases > 1
+        return element.sort in TRANSFORMERS and (in_delta or max(spans) > element.phases)
 
     def _add_bank(self, bank: list[Element]) -> None:
         """Add a bank as one path, which the failure of any member takes out."""
-        first = next((element for element in bank if element.sort in TRANSFORMERS), bank[0])
+        first = bank[0]
         buses = list(dict.fromkeys(first.buses))
         # Three windings meet in a star. The first leg carries the failures, and no switch parts the legs.
         far = buses[1] if len(buses) == 2 else f"{first.name}.star"
         path = Path(first.name, (buses[0], far), self._sort(first), length_km=self._length_km(first))
         if len(bank) > 1:
-            if label := first.values.get("bank"):
-                path.id = self._draft.names.new(f"Bank.{label}")
-            self._findings.assume("units side by side on different phases are one path", path.id)
+            path.id = self._draft.names.new(f"Bank.{first.values['bank']}")
+            self._findings.assume("the units of a bank are one branch", path.id)
         self._set_failures(path, bank)
         legs = dict.fromkeys(path.ends, path)
         for bus in buses[1:] if len(buses) > 2 else ():
             legs[bus] = Path(self._draft.names.new(f"{path.id}.{bus}"), (far, bus), "transformer", 0, 0)
+            self._set_phases(legs[bus], bank)
             self._draft.add_path(legs[bus])
+        if len(buses) > 2:
+            path.phases = self._phasing.at_bus(bank, buses[0])
+        else:
+            self._set_phases(path, bank)
         self._add_switches(bank, legs)
         self._draft.add_path(path)
 
     def _add_switches(self, bank: list[Element], legs: dict[str, Path]) -> None:
         to_open = set().union(*map(self._open_ends, bank))
         for element in bank:
-            if any(0 < count < element.phases for count in element.open_phases):
-                self._findings.assume("a branch with only some phases open is closed", element.name)
+            partly_open = {bus: own for bus, own in self._open_phases(element).items() if bus not in to_open}
             for device in self._devices.pop(element.name.lower(), ()):
-                bus = _bus_of(device, element)
-                legs[bus].devices.append(Device(device.name, bus, SWITCH_TYPES[device.sort], bus in to_open))
+                bus = element.buses[_terminal_of(device, element)]
+                added = Device(device.name, bus, SWITCH_TYPES[device.sort], bus in to_open)
+                if len(bank) > 1 and bus not in to_open:
+                    added.phases = self._phasing.at_bus([element], bus)
+                added.fuse_saving = device.sort == "Recloser" and device.stated.get("numfast", 0) > 0
+                legs[bus].devices.append(added)
                 to_open.discard(bus)
+            for bus, phases in partly_open.items():
+                self._draft.add_switch(legs[bus], bus, "disconnector", normally_open=True)
+                legs[bus].devices[-1].phases = "".join(sorted(phases))
         for bus in sorted(to_open):
             self._draft.add_switch(legs[bus], bus, "disconnector", normally_open=True)
         path = legs[bank[0].buses[0]]
@@ -230,31 +302,16 @@ class _Converter:
         return Failures(rate, own["repair"])
 
 
-def _bus_of(device: Element, switched: Element) -> str:
-    return switched.buses[min(max(int(device.values["switchedterm"]), 1), len(switched.buses)) - 1]
+def _terminal_of(device: Element, switched: Element) -> int:
+    return min(max(int(device.values["switchedterm"]), 1), len(switched.buses)) - 1
 
 
-def _is_open(device: Element) -> bool:
-    """Return whether a device is open. A fuse has a state for each phase, and all must be open."""
-    return any(
-        "open" in device.values[key] and "close" not in device.values[key] for key in ("normal", "state")
-    )
-
-
-def _phases(element: Element, bus: str) -> frozenset[str]:
-    nodes = element.terminals[element.buses.index(bus)].split(".")[1:]
-    return frozenset(nodes or map(str, range(1, element.phases + 1))) - {"0"}
-
-
-def _banks(parallel: list[Element]) -> list[list[Element]]:
-    """Group parallel elements into banks. They back each other up only if they carry the same phases."""
-    bus = parallel[0].buses[0]
-    banks: list[list[Element]] = []
-    for element in parallel:
-        phases = _phases(element, bus)
-        home = next((bank for bank in banks if all(_phases(other, bus) != phases for other in bank)), None)
-        if home is None:
-            banks.append([element])
-        else:
-            home.append(element)
-    return banks
+def _open_poles(device: Element, phases: int) -> list[int]:
+    """Return the places of the conductors that a device holds open. A fuse has a state for each."""
+    found: set[int] = set()
+    for key in ("normal", "state"):
+        states = re.findall(r"open|close", device.values[key])
+        if set(states) == {"open"}:
+            return list(range(phases))
+        found |= {place for place, state in enumerate(states[:phases]) if state == "open"}
+    return sorted(found)

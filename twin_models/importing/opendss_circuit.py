@@ -14,12 +14,15 @@ from twin_models.importing.drafts import optional_package
 from twin_models.importing.opendss_script import Script
 
 NOT_A_NUMBER = "----"
+OPEN = 1
+TRANSFORMERS = ("Transformer", "AutoTrans")
+SERIES = ("Line", "Reactor", "Capacitor", "UPFC", *TRANSFORMERS)
 FAILURE_DATA = ("faultrate", "pctperm", "repair")
 _DEVICE = ("switchedobj", "switchedterm", "normal", "state")
 PROPERTIES = {
     "Line": (*FAILURE_DATA, "length", "units", "switch", "linecode", "linetype", "geometry"),
-    "Transformer": (*FAILURE_DATA, "bank"),
-    "AutoTrans": (*FAILURE_DATA, "bank"),
+    "Transformer": (*FAILURE_DATA, "bank", "conns"),
+    "AutoTrans": (*FAILURE_DATA, "bank", "conns"),
     "Reactor": FAILURE_DATA,
     "Capacitor": FAILURE_DATA,
     "Load": ("kw", "numcust", "status"),
@@ -35,12 +38,14 @@ class Element:
 
     name: str
     """The name with its class, as in Line.l1."""
-    terminals: list[str]
-    """Each is a bus with its nodes, as in 632.1.2."""
+    buses: list[str]
+    """The bus of each terminal."""
+    nodes: list[list[int]]
+    """The node that each conductor meets, at each terminal. 0 is earth."""
     phases: int
     enabled: bool
-    open_phases: list[int]
-    """How many phases are open at each terminal."""
+    open_conductors: list[list[int]]
+    """The places of the conductors that are open at each terminal."""
     values: dict[str, str]
     stated: dict[str, Any]
     """The properties that the script gives, as against those that have OpenDSS's defaults."""
@@ -50,8 +55,8 @@ class Element:
         return self.name.partition(".")[0]
 
     @property
-    def buses(self) -> list[str]:
-        return [terminal.partition(".")[0] for terminal in self.terminals]
+    def is_series(self) -> bool:
+        return self.sort in SERIES and len(set(self.buses)) > 1
 
 
 @dataclass
@@ -96,7 +101,7 @@ def _build(scripts: Sequence[Path]) -> Circuit:
         engine.Text.Command("MakeBusList")
         return Circuit(
             engine.Circuit.Name(),
-            [_element(engine, name) for name in engine.Circuit.AllElementNames()],
+            [_element(engine, number) for number in range(engine.Circuit.NumCktElements())],
             _codes(engine, "LineCode") | _codes(engine, "LineGeometry"),
             _places(engine),
             engine.Solution.LoadMult(),
@@ -112,19 +117,36 @@ def _stated(engine: Any) -> dict[str, Any]:
     return {name.lower(): value for name, value in json.loads(engine.Element.ToJSON()).items()}
 
 
-def _element(engine: Any, name: str) -> Element:
-    engine.Circuit.SetActiveElement(name)
-    active, properties = engine.CktElement, PROPERTIES.get(name.partition(".")[0], ())
-    phases = active.NumPhases()
-    return Element(
+def _element(engine: Any, number: int) -> Element:
+    """Read an element by its number, because `Set AllowDuplicates` lets several have one name."""
+    engine.to_dss_python().ActiveCircuit.CktElements(number)
+    active = engine.CktElement
+    name, phases, count = active.Name(), active.NumPhases(), active.NumConductors()
+    sort, _, own_name = name.partition(".")
+    properties, terminals = PROPERTIES.get(sort, ()), active.BusNames()
+    element = Element(
         name,
-        active.BusNames(),
+        [terminal.partition(".")[0] for terminal in terminals],
+        [_nodes(terminal, phases, count) for terminal in terminals],
         phases,
         active.Enabled(),
-        [sum(active.IsOpen(end + 1, n + 1) for n in range(phases)) for end in range(active.NumTerminals())],
+        [[n for n in range(phases) if active.IsOpen(end + 1, n + 1)] for end in range(len(terminals))],
         {key: engine.Properties.Value(key).lower().replace(NOT_A_NUMBER, "nan") for key in properties},
         _stated(engine) if properties else {},
     )
+    if sort == "SwtControl" and element.enabled:
+        # Its properties Normal and State both show whichever was set last.
+        engine.SwtControls.Name(own_name)
+        if engine.SwtControls.NormalState() == OPEN:
+            element.values["normal"] = "open"
+    return element
+
+
+def _nodes(terminal: str, phases: int, conductors: int) -> list[int]:
+    """Return the nodes of a terminal such as 632.1.2. Phases not written count up, and the rest are earth."""
+    written = [int(node) if node.isdecimal() else 0 for node in terminal.split(".")[1:]]
+    usual = [place + 1 if place < phases else 0 for place in range(conductors)]
+    return written[:conductors] + usual[len(written) :]
 
 
 def _codes(engine: Any, sort: str) -> dict[str, dict[str, Any]]:

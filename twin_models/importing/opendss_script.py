@@ -4,6 +4,7 @@ OpenDSS does the parsing and builds the circuit. Handing it one line at a time l
 Windows, where most scripts are written, and keeps a script from solving, plotting or writing reports.
 """
 
+import contextlib
 import re
 from pathlib import Path
 from typing import Any
@@ -184,10 +185,14 @@ def _lines(path: Path) -> list[str]:
     try:
         return read_text(path).split("\n")
     except InputError:
-        # The code page does not matter if only the comments use it.
-        lines = [re.sub(rb"(!|//).*", b"", line) for line in read_bytes(path).splitlines()]
-        if all(line.isascii() and b"\0" not in line for line in lines):
-            return [line.decode() for line in lines]
+        # The code page does not matter if only the comments use it, and OpenDSS passes over a NUL that ends
+        # a line.
+        lines = [
+            re.sub(rb"(!|//).*", b"", line).rstrip(b"\0 \t\x1a") for line in read_bytes(path).splitlines()
+        ]
+        with contextlib.suppress(UnicodeDecodeError):
+            if not any(b"\0" in line for line in lines):
+                return [line.decode("utf-8-sig") for line in lines]
         raise
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 from twin_models.errors import counted
 from twin_models.importing.assumptions import Findings
 from twin_models.importing.drafts import Draft, Names, Row, tidy
+from twin_models.phases import ALL_PHASES
 
 Sort = Literal["line", "cable", "transformer", "regulator", "link"]
 """A link is a switch, a series reactor or the like: it has no length."""
@@ -24,6 +25,9 @@ class Device:
     bus: str
     type: str
     normally_open: bool = False
+    phases: str | None = None
+    """None if it opens all phases of its path."""
+    fuse_saving: bool = False
 
     @property
     def protective(self) -> bool:
@@ -42,14 +46,19 @@ class Path:
     length_km: float | None = None
     circuits: int = 1
     devices: list[Device] = field(default_factory=list)
+    phases: str | None = None
+    to_phases: str | None = None
 
     @property
     def is_open(self) -> bool:
-        return any(device.normally_open for device in self.devices)
+        return any(device.normally_open and not device.phases for device in self.devices)
 
     @property
     def is_protected(self) -> bool:
         return any(device.protective for device in self.devices)
+
+    def phases_at(self, bus: str) -> str:
+        return (self.to_phases if bus == self.ends[1] else None) or self.phases or ALL_PHASES
 
     def other_end(self, bus: str) -> str:
         return self.ends[self.ends[0] == bus]
@@ -83,7 +92,10 @@ class PowerDraft:
         path.devices.append(Device(name, bus, switch_type, normally_open))
         return name
 
-    def add_load(self, name: str, bus: str, kw: float, customers: float | None, category: str | None) -> None:
+    def add_load(
+        self, name: str, bus: str, kw: float, customers: float | None, category: str | None, **more: object
+    ) -> None:
+        """Add a load. `more` are further fields of its row."""
         findings = self.findings
         if kw < 0:
             findings.leave_out("negative loads, which are generation", f"{name} ({kw:g} kW)")
@@ -94,7 +106,9 @@ class PowerDraft:
             customers = findings.use("customers_per_load", name)
         factor = findings.use("load_factor", name)
         sizes = {"average_kw": tidy(kw * factor), "peak_kw": None if factor == 1 else tidy(kw)}
-        self._loads.append({"id": name, "bus": bus, "customers": customers, **sizes, "category": category})
+        self._loads.append(
+            {"id": name, "bus": bus, "customers": customers, **sizes, "category": category} | more
+        )
         self._kw.append(kw)
 
     def finish(self) -> Draft:
@@ -147,6 +161,8 @@ class PowerDraft:
             "repair_h": tidy(repair_h),
             "length_km": None if path.length_km is None else tidy(path.length_km),
             "type": "transformer" if is_transformer else "line",
+            "phases": path.phases,
+            "to_phases": path.to_phases,
         }
 
     def _reached(self, passable: Callable[[Path], bool]) -> dict[str, int]:
@@ -178,11 +194,11 @@ class PowerDraft:
         if not self.findings.given.transformer_protection:
             return
         steps = self._reached(lambda _: True)
-        parallel = Counter(frozenset(path.ends) for path in self.paths)
+        parallel = Counter(wire for path in self.paths for wire in _wires(path))
         for path in self.paths:
             if path.sort != "transformer" or path.rate_per_yr is not None or path.is_protected:
                 continue
-            if station.keys() >= set(path.ends) or parallel[frozenset(path.ends)] > 1:
+            if station.keys() >= set(path.ends) or any(parallel[wire] > 1 for wire in _wires(path)):
                 added = [self.add_switch(path, bus, "breaker") for bus in path.ends]
             else:
                 added = [self.add_switch(path, min(path.ends, key=lambda b: steps.get(b, math.inf)), "fuse")]
@@ -200,15 +216,41 @@ class PowerDraft:
     def _remark_on_topology(self) -> None:
         live = self._reached(lambda _: True)
         closed = [path for path in self.paths if not path.is_open and path.ends[0] in live]
-        if loops := len(closed) - len(live) + len({source["bus"] for source in self.sources}):
+        if loops := _count_loops(closed, [source["bus"] for source in self.sources]):
             self.findings.assume(
                 f"the network runs with {counted(loops, 'closed loop')}; a loop helps only where breakers "
                 "part it from the fault (see line_switches)"
             )
         if ties := [device.id for path in self.paths for device in path.devices if device.normally_open]:
-            self.findings.assume("an open switch, once closed, carries any load on all phases", *ties)
+            self.findings.assume("an open switch may be closed to restore supply", *ties)
         loaded = {row["bus"] for row in (*self.sources, *self._loads)}
         for path in self.paths:
             dead_end = any(len(self._at_bus[bus]) == 1 and bus not in loaded for bus in path.ends)
             if path.sort == "link" and path.devices and dead_end:
                 self.findings.assume("switches that lead to an empty bus restore nothing", path.id)
+
+
+def _wires(path: Path) -> list[frozenset[tuple[str, str]]]:
+    """Return the bus and phase at both ends of each of a path's conductors."""
+    near, far = ([(bus, phase) for phase in path.phases_at(bus)] for bus in path.ends)
+    return [frozenset(ends) for ends in zip(near, far, strict=False)]
+
+
+def _count_loops(closed: list[Path], source_buses: list[str]) -> int:
+    """Count the paths that join two conductors which are joined already. All sources count as joined."""
+    joined = {(bus, phase): ("", phase) for bus in source_buses for phase in ALL_PHASES}
+
+    def leader(conductor: tuple[str, str]) -> tuple[str, str]:
+        while conductor in joined:
+            joined[conductor] = joined.get(joined[conductor], joined[conductor])
+            conductor = joined[conductor]
+        return conductor
+
+    loops = 0
+    for path in closed:
+        ends = [(leader(a), leader(b)) for a, b in _wires(path)]
+        loops += any(a == b for a, b in ends)
+        for a, b in ends:
+            if (a := leader(a)) != (b := leader(b)):
+                joined[a] = b
+    return loops

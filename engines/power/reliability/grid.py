@@ -1,15 +1,18 @@
 """The mutable arrays of a power network, updated incrementally after each change."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from engines.jit import Array
 from engines.power.reliability import indices
+from engines.power.reliability.phase_supply import PhaseSupply
 from engines.power.topology import dominators, trunks
+from engines.power.topology.conductors import build_conductors
 from engines.power.topology.network import Layer, build_network, copied, outage_hours
+from twin_models.phases import ALL_PHASES
 from twin_models.power import PowerModel
 from twin_models.times import HOURS_PER_YEAR
 
@@ -47,11 +50,24 @@ class Grid:
         self.loads["supplied"] = np.nan  # differs from any result, so the first pass reports every load
         self._sums, self._outdated = indices.sum_tree(len(self.loads))
         self._changed = np.zeros(len(self.loads) + 1, np.int32)
+        self._load_nodes = network.load_nodes[self.load_order]
+        self._open_poles = frozenset(
+            s.id for s in model.switches if s.normally_open and s.id in network.switch_phases
+        )
+        """The open switches among those that have only some of their branch's phases."""
+        self.phases: PhaseSupply | None = None
+        """None where the graph of buses tells all, as in any network without phases."""
+        if network.wiring and (conductors := build_conductors(network, network.wiring)).matter:
+            self.phases = PhaseSupply(conductors, self.load_order)
+            for edge in conductors.wires:
+                self.phases.set_edge(edge, False, self.open_phases(edge))
         self.full_pass()
 
     def full_pass(self) -> None:
         dominators.settle_all(*self.switching, self._work)
         self._update_loads(dominators.settle_all(*self.protection, self._work))
+        if self.phases:
+            self._follow_phases(self.phases)
 
     def set_rates(self, model: PowerModel, rates: Mapping[str, float]) -> None:
         """Take new failure rates, in failures a year by id, and assess everything again."""
@@ -66,6 +82,8 @@ class Grid:
         """Follow a change of state of a branch, source or switch."""
         if state in ("up", "down"):
             self.set_down(self.network.first_edge[name], state == "down")
+        elif name in self.network.switch_phases:
+            self._move_pole(name, state == "open")
         else:
             self.move_switch(self.network.first_edge[name], state == "open")
 
@@ -86,10 +104,35 @@ class Grid:
             place = (self._failed[: self._failed_count] == first_edge).argmax()
             self._failed_count -= 1
             self._failed[place] = self._failed[self._failed_count]
+        if self.phases:
+            self._follow_phases(self.phases, *edges)
 
     def move_switch(self, edge: int, opened: bool) -> None:
         self.open_switches[edge] += 1 if opened else -1
         self._set_edge(self.protection, edge, not self.edge_down[edge] and not self.open_switches[edge])
+        if self.phases:
+            self._follow_phases(self.phases, edge)
+
+    def open_phases(self, edge: int) -> str:
+        """Return the phases that switches hold open at an edge."""
+        return ALL_PHASES if self.open_switches[edge] else self._phases_of_open_poles(edge)
+
+    def live_phases(self, edge: int) -> str:
+        """Return those phases of an edge that are live at its bus."""
+        node, wiring = int(self.network.edges["u"][edge]), self.network.wiring
+        if not self.is_live(node):
+            return ""
+        own = wiring.edge_phases[edge] if wiring else ALL_PHASES
+        return (
+            "".join(phase for phase in self.phases.live_phases(node) if phase in own) if self.phases else own
+        )
+
+    def further_dominators(self, layer: Layer) -> Iterator[tuple[Array, Array]]:
+        """Yield supplied loads, with groups of `layer` that dominate one of their phases and not their bus."""
+        if phases := self.phases:
+            own = phases.protection if layer is self.protection else phases.switching
+            for loads, groups in phases.further_dominators(layer.nodes, own.nodes):
+                yield loads[self.loads["supplied"][loads] > 0], groups
 
     def set_demand(self, load: int, demand_kw: float) -> None:
         indices.set_demand(self.loads, self._outdated, self._changed, load, float(demand_kw))
@@ -104,6 +147,9 @@ class Grid:
         return totals
 
     def faults_unisolated(self) -> int:
+        if self._unisolated is None and self.phases:
+            failed = self._failed[: self._failed_count].tolist()
+            self._unisolated = sum(self._conducts(edge) or self._conducts(edge + 1) for edge in failed)
         if self._unisolated is None:
             self._unisolated = self._failed_count and indices.count_unisolated(
                 self.protection.nodes,
@@ -135,6 +181,7 @@ class Grid:
         fork._work, fork._lost = np.empty_like(self._work), np.empty_like(self._lost)
         for name, array in zip(names, copies[4:], strict=True):
             setattr(fork, name, array)
+        fork.phases = self.phases and self.phases.fork()
         return fork
 
     def _set_edge(self, layer: Layer, edge: int, present: bool) -> None:
@@ -143,14 +190,38 @@ class Grid:
             self._update_loads(count)
 
     def _update_loads(self, count: int) -> None:
-        indices.update_loads(
-            self.protection.nodes,
-            self.switching.nodes,
-            self._work,
-            count,
-            self._first_load,
-            self.loads,
-            self._outdated,
-            self._changed,
-            self._horizon_yr,
+        zones, sections = self.protection.nodes, self.switching.nodes
+        sums = self.loads, self._outdated, self._changed, self._horizon_yr
+        if self.phases:
+            self.phases.update_settled(zones, sections, (self._work, count, self._first_load), sums)
+        else:
+            indices.update_loads(zones, sections, self._work, count, self._first_load, *sums)
+
+    def _move_pole(self, name: str, opened: bool) -> None:
+        """Move a switch that has only some phases. Its edge is open while all phases are."""
+        edge, wiring = self.network.first_edge[name], self.network.wiring
+        own = set(wiring.edge_phases[edge] if wiring else ALL_PHASES)
+        was_open = own <= set(self._phases_of_open_poles(edge))
+        self._open_poles = self._open_poles | {name} if opened else self._open_poles - {name}
+        if was_open != (own <= set(self._phases_of_open_poles(edge))):
+            self.move_switch(edge, opened)
+        elif self.phases:
+            self._follow_phases(self.phases, edge)
+
+    def _phases_of_open_poles(self, edge: int) -> str:
+        network = self.network
+        return "".join(network.switch_phases[n] for n in self._open_poles if network.first_edge[n] == edge)
+
+    def _conducts(self, edge: int) -> bool:
+        """Return whether a live phase passes the switches of an edge."""
+        return not self.open_switches[edge] and bool(
+            set(self.live_phases(edge)) - set(self.open_phases(edge))
         )
+
+    def _follow_phases(self, phases: PhaseSupply, *edges: int) -> None:
+        self._unisolated = None
+        for edge in edges:
+            if edge in phases.conductors.wires:
+                phases.set_edge(edge, bool(self.edge_down[edge]), self.open_phases(edge))
+        sums = self.loads, self._outdated, self._changed, self._horizon_yr
+        phases.update_classes(self.protection.nodes, self.switching.nodes, self._load_nodes, sums)

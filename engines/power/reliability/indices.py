@@ -72,6 +72,33 @@ def empty_list(loads: Array, changed: Array) -> int:
     return count
 
 
+@inlined
+def totals_at(protection: Array, switching: Array, node: int) -> tuple[float, float, float]:
+    """Return 1 if a node is live, and its interruptions and outage hours a year. All are 0 if it is dead."""
+    zone, section = protection[node].group, switching[node].group
+    if zone == UNREACHED or section == UNREACHED:
+        return 0.0, 0.0, 0.0
+    return 1.0, protection[zone].total_rate, protection[zone].total_hours + switching[section].total_hours
+
+
+@inlined
+def set_indices(
+    number: int,
+    supplied: float,
+    rate: float,
+    hours: float,
+    loads: Array,
+    outdated: Array,
+    changed: Array,
+    horizon_yr: float,
+) -> None:
+    load = loads[number]
+    if load.supplied != supplied or load.rate != rate or load.hours != hours:
+        load.supplied, load.rate, load.hours = supplied, rate, hours
+        load.survival = supplied * math.exp(-rate * horizon_yr)
+        note_change(loads, outdated, changed, wide(number))
+
+
 @kernel
 def update_loads(
     protection: Array,
@@ -89,17 +116,9 @@ def update_loads(
         node = work[CHOSEN, index]
         if first_load[node] == first_load[node + 1]:
             continue
-        zone, section = protection[node].group, switching[node].group
-        supplied = rate = hours = 0.0
-        if zone != UNREACHED and section != UNREACHED:
-            supplied, rate = 1.0, protection[zone].total_rate
-            hours = protection[zone].total_hours + switching[section].total_hours
+        supplied, rate, hours = totals_at(protection, switching, node)
         for number in range(first_load[node], first_load[node + 1]):
-            load = loads[number]
-            if load.supplied != supplied or load.rate != rate or load.hours != hours:
-                load.supplied, load.rate, load.hours = supplied, rate, hours
-                load.survival = supplied * math.exp(-rate * horizon_yr)
-                note_change(loads, outdated, changed, wide(number))
+            set_indices(number, supplied, rate, hours, loads, outdated, changed, horizon_yr)
 
 
 @kernel

@@ -8,6 +8,7 @@ from engines.capabilities import ContingencyRisk, RepairGain
 from engines.jit import Array
 from engines.power.reliability.exposure import Spreader, borders, demand_dominated
 from engines.power.reliability.grid import Grid
+from engines.power.reliability.phase_supply import PhaseSupply
 from engines.power.topology.dominators import ROOT, UNREACHED
 from engines.power.topology.network import Network
 from twin_models.power import PowerModel
@@ -20,10 +21,15 @@ def rank_contingencies(model: PowerModel, grid: Grid, limit: int) -> dict[str, C
     live = grid.protection.nodes["group"][branch_nodes] != UNREACHED
     load_nodes, on_supply = network.load_nodes[grid.load_order], grid.loads["demand"] * grid.loads["supplied"]
     risk, dominated = np.zeros(len(branch_nodes)), []
-    for nodes, _ in (grid.protection, grid.switching):
-        total = np.zeros(len(nodes))
+    for layer in (grid.protection, grid.switching):
+        nodes, total = layer.nodes, np.zeros(len(layer.nodes))
         demand_dominated(nodes, load_nodes, on_supply, total, np.zeros(len(nodes), np.int32))
         dominated.append(total[branch_nodes])
+        if grid.phases:
+            further = np.zeros(len(nodes))
+            for loads, groups in grid.further_dominators(layer):
+                further[groups] += on_supply[loads].sum()
+            dominated[-1] += further[nodes["group"][branch_nodes]] * live
         risk += dominated[-1] * nodes["hours"][branch_nodes]
     dropped, waiting = dominated
     candidates = np.flatnonzero(live)
@@ -85,7 +91,22 @@ def rank_repairs(grid: Grid, down: Collection[str]) -> dict[str, RepairGain]:
         # Rounded, so that equal gains stay equal in whatever order they were summed.
         return RepairGain(restores=round(only + around, 9), only_by_repair=round(only, 9))
 
-    return {name: gains(name) for name in down}
+    found = {name: gains(name) for name in down}
+    if phases := grid.phases:
+        return {name: _with_phases(grid, phases, name, gain) for name, gain in found.items()}
+    return found
+
+
+def _with_phases(grid: Grid, phases: PhaseSupply, name: str, gain: RepairGain) -> RepairGain:
+    """Add the loads that lack a phase, which the graph of buses takes to be supplied or within reach."""
+    repaired = grid.fork()
+    repaired.set_state(name, "up")
+    demand, on_buses = grid.loads["demand"], grid.switching.nodes["group"] != UNREACHED
+    lacking = on_buses[grid.network.load_nodes[grid.load_order]] & ~phases.within_reach()
+    more = float(demand @ (lacking & (repaired.phases or phases).within_reach()))
+    back = float(demand @ (repaired.loads["supplied"] > grid.loads["supplied"]))
+    only = min(gain.get("only_by_repair", 0.0) + more, float(demand @ (1 - grid.loads["supplied"])))
+    return RepairGain(restores=round(max(gain["restores"], back, only), 9), only_by_repair=round(only, 9))
 
 
 def _block(network: Network, passable: Array, edges: Array) -> None:

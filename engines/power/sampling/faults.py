@@ -9,7 +9,9 @@ from engines.jit import Array
 from engines.power.engine import PowerEngine
 from engines.power.profiles import FLAT, Profiles, year_cells
 from engines.power.reliability.fault_intervals import ENERGY_KWH, INTERRUPTIONS, OUTAGE_H, intervals_of
+from engines.power.reliability.grid import Grid
 from engines.power.topology.dominators import ROOT, UNREACHED
+from engines.power.topology.network import Layer
 from twin_models.errors import InputError
 from twin_models.periods import Weight
 from twin_models.power import PowerModel
@@ -38,10 +40,9 @@ class Faults:
             tuple(intervals_of(repair_h, model.switching_h)) for repair_h in classes[2].tolist()
         ]
         live = np.flatnonzero(grid.loads["supplied"])
-        load_nodes = network.load_nodes[grid.load_order]
         self.cut_off = [
-            _dominators(layer, load_nodes, live)[:, groups.astype(int)].tocsr()
-            for layer, groups in zip(layers, classes, strict=False)
+            _dominators(grid, layer, live)[:, groups.astype(int)].tocsr()
+            for layer, groups in zip((grid.protection, grid.switching), classes, strict=False)
         ]
         """For each interval, a matrix of loads by classes: 1 where no source or unit reaches the load."""
         self.customers, self.is_live = grid.loads["customers"].copy(), grid.loads["supplied"] > 0
@@ -82,12 +83,16 @@ def hourly_chances(weights: Sequence[Weight]) -> Array | None:
     return chances
 
 
-def _dominators(nodes: Array, load_nodes: Array, live: Array) -> sparse.csc_array:
+def _dominators(grid: Grid, layer: Layer, live: Array) -> sparse.csc_array:
     """Return a matrix of loads by nodes, with 1 for each group that stands between a load and all supply."""
+    nodes, load_nodes = layer.nodes, grid.network.load_nodes[grid.load_order]
     loads, groups = [live], [nodes["group"][load_nodes[live]]]
     while len(loads[-1]):
         parents = nodes["parent"][groups[-1]]
         loads.append(loads[-1][parents != ROOT])
         groups.append(parents[parents != ROOT])
+    for some, further in grid.further_dominators(layer):
+        loads.append(np.repeat(some, len(further)))
+        groups.append(np.tile(further, len(some)))
     rows, columns = np.concatenate(loads), np.concatenate(groups)
     return sparse.csc_array((np.ones(len(rows)), (rows, columns)), (len(load_nodes), len(nodes)))

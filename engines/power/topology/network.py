@@ -1,7 +1,8 @@
 """A power model as a graph of arrays.
 
 Buses and branches are the nodes, and branch ends the edges; a source is an edge from the root to its bus.
-Generators and batteries count as sources here; `engines.power.islands` adds their limits.
+Generators and batteries count as sources here; `engines.power.islands` adds their limits. A bus at which
+separate phases meet is several nodes (`wiring`), and `conductors` adds what else phases imply.
 
 The graph is kept in two layers:
 
@@ -16,6 +17,7 @@ This is the failure-mode analysis of radial feeders in Billinton and Allan, Reli
 Systems, extended to meshes by the dominators.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,8 +25,9 @@ import numpy as np
 
 from engines.jit import Array, kernel
 from engines.power.topology.dominators import ARC, EDGE, NODE, ROOT
+from engines.power.topology.wiring import Wiring, wiring_of
 from twin_models.generation import Battery, Generator
-from twin_models.power import PowerModel, Source
+from twin_models.power import PowerModel, Source, Switch
 
 
 def copied(*arrays: Array) -> list[Array]:
@@ -63,9 +66,15 @@ class Network:
     source_ids: list[str]
     """The ids of the edges after those of the branches: the sources, and then the units."""
     bus_nodes: dict[str, int]
+    """The node of each bus, and of each further part of a bus."""
     load_nodes: Array
     normally_open: Array
-    """The count of normally open switches on each edge."""
+    """The count of normally open switches on each edge. Those of single phases count as one, once all
+    phases are open."""
+    wiring: Wiring | None
+    """None if everything has all three phases."""
+    switch_phases: dict[str, str]
+    """The phases of each switch that opens only some of its branch's."""
     protection: Layer
     switching: Layer
 
@@ -75,10 +84,13 @@ def build_network(model: PowerModel) -> Network:
     branches, branch_edges = model.branches, 2 * len(model.branches)
     sources: list[Source | Generator | Battery] = [*model.sources, *model.units]
     edge_buses = [bus for b in branches for bus in (b.from_bus, b.to_bus)] + [s.bus for s in sources]
-    all_buses = dict.fromkeys(edge_buses) | dict.fromkeys(load.bus for load in model.loads)
+    wiring = wiring_of(model) if model.has_phases else None
+    edge_parts = wiring.edge_parts if wiring else edge_buses
+    load_parts = wiring.load_parts if wiring else [load.bus for load in model.loads]
+    all_buses = dict.fromkeys(edge_parts) | dict.fromkeys(load_parts)
     buses = {bus: node for node, bus in enumerate(all_buses, len(branches) + 1)}
     node_count = 1 + len(branches) + len(buses)
-    u = np.array([buses[bus] for bus in edge_buses])
+    u = np.array([buses[bus] for bus in edge_parts])
     v = np.concatenate([np.repeat(np.arange(len(branches)) + 1, 2), np.full(len(sources), ROOT)])
 
     first_edge = {branch.id: 2 * index for index, branch in enumerate(branches)}
@@ -86,13 +98,23 @@ def build_network(model: PowerModel) -> Network:
     normally_open = np.zeros(len(u), np.int32)
     switched = v == ROOT
     protected = v == ROOT
+    switch_phases: dict[str, str] = {}
+    partial: dict[tuple[int, str], list[Switch]] = defaultdict(list)
     for switch in model.switches:
         edge = first_edge[switch.branch]
         edge += switch.bus != edge_buses[edge]
         first_edge[switch.id] = edge
+        if wiring and switch.phases and not set(switch.phases) >= set(wiring.edge_phases[edge]):
+            switch_phases[switch.id] = switch.phases
+            partial[edge, wiring.edge_phases[edge]].append(switch)
+            continue
         switched[edge] = True
         protected[edge] |= switch.protective
         normally_open[edge] += switch.normally_open
+    for (edge, phases), switches in partial.items():
+        switched[edge] |= _cover(switches, phases)
+        protected[edge] |= _cover([switch for switch in switches if switch.protective], phases)
+        normally_open[edge] += _cover([switch for switch in switches if switch.normally_open], phases)
 
     number = _numbering(u, v, normally_open > 0, node_count)
     u, v = number[u], number[v]
@@ -122,11 +144,18 @@ def build_network(model: PowerModel) -> Network:
         branch_edges=branch_edges,
         source_ids=[source.id for source in sources],
         bus_nodes=dict(zip(buses, number[len(branches) + 1 :].tolist(), strict=True)),
-        load_nodes=number[[buses[load.bus] for load in model.loads]],
+        load_nodes=number[[buses[part] for part in load_parts]],
         normally_open=normally_open,
+        wiring=wiring,
+        switch_phases=switch_phases,
         protection=layer(normally_open == 0, protected, rate, switching_h),
         switching=layer(np.ones(len(u), bool), switched, rate, rest_h),
     )
+
+
+def _cover(switches: list[Switch], phases: str) -> bool:
+    """Return whether these switches together open all of `phases`."""
+    return set(phases) <= {phase for switch in switches for phase in switch.phases or ""}
 
 
 def outage_hours(model: PowerModel) -> tuple[Array, Array]:

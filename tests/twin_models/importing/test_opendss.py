@@ -97,8 +97,7 @@ def test_ieee_feeders_are_radial_supplied_drawn_and_simulated(script, loads, kw,
     assert len(model.loads) == loads
     assert sum(load.average_kw for load in model.loads) == pytest.approx(kw, abs=0.05) == result.load_in
     assert sum(switch.normally_open for switch in model.switches) == ties
-    buses = {bus for branch in model.branches for bus in (branch.from_bus, branch.to_bus)}
-    assert len(model.branches) - ties == len(buses) - 1
+    assert not [finding for finding in result.findings.assumed() if "closed loop" in finding.what]
     normal = engine.assess()
     assert normal.metrics["unserved"] == 0
 
@@ -183,7 +182,7 @@ def test_later_edits_open_commands_and_disabled_elements_are_honoured(imported):
         "Switch.tie": ("c", "disconnector", True),
         "Switch.spare": ("a", "disconnector", True),
         "SwtControl.motor": ("c", "disconnector", True),
-        "Recloser.r": ("c", "breaker", False),
+        "Recloser.r": ("c", "recloser", False),
     }
     assert rows(model.branches)["Line.main"].length_km == 4
     assert {"Line.gone", "Fuse.off", "Load.closed (7 kW)", "Load.solar (-10 kW)"} <= told(
