@@ -1,10 +1,10 @@
-"""The analytical method phase by phase and fault by fault, on plain sets. It shares nothing with the engine."""
+"""The analytical method phase by phase, on plain sets. It shares nothing with the engine."""
 
 from collections import defaultdict
 
 
 def random_phased_network(rng, max_buses=12):
-    """A feeder that narrows to laterals, with phases that run apart, fuses for each phase and partial ties."""
+    """A feeder with laterals, phases that run apart, fuses for each phase and partial ties."""
     phases, branches, switches = {"B0": "ABC"}, [], []
 
     def some(letters):

@@ -153,12 +153,12 @@ class _Converter:
         bus = parallel[0].buses[0]
         banks: list[list[Element]] = []
         for element in parallel:
-            label, phases = element.values.get("bank"), self._phasing.at_bus([element], bus)
+            label, phases = element.values.get("bank"), set(self._phasing.at_bus([element], bus))
             for bank in banks if label else ():
-                if bank[0].values.get("bank") == label and bank[0].buses == element.buses:
-                    if all(set(self._phasing.at_bus([other], bus)) != set(phases) for other in bank):
-                        bank.append(element)
-                        break
+                is_alike = bank[0].values.get("bank") == label and bank[0].buses == element.buses
+                if is_alike and all(set(self._phasing.at_bus([other], bus)) != phases for other in bank):
+                    bank.append(element)
+                    break
             else:
                 banks.append([element])
         return banks

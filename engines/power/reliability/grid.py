@@ -128,7 +128,7 @@ class Grid:
         )
 
     def further_dominators(self, layer: Layer) -> Iterator[tuple[Array, Array]]:
-        """Yield supplied loads, with groups of `layer` that dominate one of their phases and not their bus."""
+        """Yield supplied loads, with the groups that dominate one of their phases but not their bus."""
         if phases := self.phases:
             own = phases.protection if layer is self.protection else phases.switching
             for loads, groups in phases.further_dominators(layer.nodes, own.nodes):
