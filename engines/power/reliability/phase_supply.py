@@ -61,7 +61,8 @@ class PhaseSupply:
         """Assess every class, and update the loads of those that changed. `sums` is as for `set_indices`."""
         layers = zones, sections, self.protection.nodes, self.switching.nodes
         members = self._first_member, self._members, load_nodes
-        _update_classes(*layers, *self._needs, self.classes, self._work[CHOSEN], *members, *sums)
+        arguments = (*layers, *self._needs, self.classes, self._work[CHOSEN], *members, *sums)
+        _update_classes(*arguments)
 
     def update_settled(
         self,
@@ -71,7 +72,8 @@ class PhaseSupply:
         sums: tuple[Array, Array, Array, float],
     ) -> None:
         """Do what `indices.update_loads` does, with the classes as they were last assessed."""
-        _update_settled(zones, sections, self.classes, self._class_of, *settled, *sums)
+        work, count, first_load = settled
+        _update_settled(zones, sections, self.classes, self._class_of, work, count, first_load, *sums)
 
     def further_dominators(self, of_buses: Array, own: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the loads of each live class, and the groups that dominate them only through a phase."""
