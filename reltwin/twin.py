@@ -75,7 +75,7 @@ class Twin(TwinVerbs):
                 problems.append(f"event {number}: {error}" if len(several) > 1 else str(error))
         if problems:
             raise InputError(problems[0] if len(several) == 1 else listing("the events", problems))
-        return self._add(checked)
+        return self._add(checked, now)
 
     def replay(self, path: str | os.PathLike[str]) -> int:
         """Take in the events of a JSON Lines, CSV or xlsx file, and return how many were no repeats.
@@ -100,11 +100,11 @@ class Twin(TwinVerbs):
     def _start(self, instant: int) -> None:
         self._twin = OfflineTwin(self.model, self._normal, self._set_up, start=instant)
 
-    def _add(self, events: Sequence[Event]) -> int:
+    def _add(self, events: Sequence[Event], arrival: int = -1) -> int:
         # Components that are expected to report are given their time from the first event.
         if events and self._set_up.stale_limits.own and not self._now():
             self._start(events[0].ts)
-        new = self._twin.add(events)
+        new = self._twin.add(events, arrival)
         self._twin.take_notifications()
         return new
 

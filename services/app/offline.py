@@ -57,9 +57,12 @@ class OfflineTwin:
             self._projector.evaluate_alerts(connection, [], itertools.count(1).__next__)
         self._projector.catch_up(connection)
 
-    def add(self, message: Sequence[Event]) -> int:
-        """Apply the checked events of one message, and return how many were not duplicates."""
-        records = journal.append_messages(self._connection, self.model.name, [message])
+    def add(self, message: Sequence[Event], arrival: int = -1) -> int:
+        """Apply the checked events of one message, and return how many were not duplicates.
+
+        `arrival` is the time that was given to those which had none.
+        """
+        records = journal.append_messages(self._connection, self.model.name, [message], [arrival])
         self._projector.take(self._connection, records)
         self._projector.take_updates()
         return len(records)

@@ -56,6 +56,7 @@ def _admitted(
 ) -> tuple[list[Event], list[str]]:
     now = time.time_ns()
     events: list[Event] = []
+    by_id: dict[tuple[str | None, str], Event] = {}
     problems: list[str] = []
     for place, fields in read_event_rows(path):
         try:
@@ -63,7 +64,14 @@ def _admitted(
                 raise fields
             last = events[-1].ts if events else now
             suggest = len(problems) < MAX_PROBLEMS_SHOWN
-            events.append(admit(fields, components, now=now, zone=zone, default_ts=last, suggest=suggest))
+            event = admit(fields, components, now=now, zone=zone, default_ts=last, suggest=suggest)
+            if event.id is not None:
+                earlier = by_id.get((event.id, event.component))
+                has_ts = isinstance(fields, Mapping) and fields.get("ts") is not None
+                if earlier and not has_ts and earlier._replace(ts=event.ts) == event:
+                    event = earlier  # with that row's time, it is known as a duplicate
+                by_id[event.id, event.component] = event
+            events.append(event)
         except InputError as error:
             problems.append(f"{place}: {error}")
     first = next((event.ts for event in events if event.ts != now), now)

@@ -45,7 +45,7 @@ CREATE TABLE records (
 CREATE INDEX records_of_twin ON records (twin, position);
 CREATE INDEX events_in_time ON records (twin, ts, component) WHERE type = 'event';
 CREATE INDEX states_in_time ON records (twin, ts) WHERE type = 'event' AND value IS NULL;
-CREATE UNIQUE INDEX event_ids ON records (twin, id) WHERE id IS NOT NULL;
+CREATE INDEX event_ids ON records (twin, id) WHERE id IS NOT NULL;
 CREATE INDEX bodies ON records (twin, type, position) WHERE body IS NOT NULL;
 
 -- What follows from the journal. A correction gets a new `number`, so that the sinks send it again.

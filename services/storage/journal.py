@@ -1,7 +1,7 @@
 """The journal: each twin's events, ticks, models, settings, alert rules, actions and snapshots."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
@@ -12,7 +12,6 @@ from twin_models.times import END
 EVENT, TICK, MODEL, SETTINGS, SNAPSHOT = "event", "tick", "model", "settings", "snapshot"
 RULES, ACTION = "rules", "action"
 PACKING_LEVEL = 1
-IDS_IN_A_QUERY = 500
 TIES_LOOKED_AT = 16
 NAN = float("nan")
 
@@ -40,17 +39,24 @@ def _records(rows: Iterable[Any]) -> list[Record]:
     ]
 
 
-def append_messages(connection: Connection, twin: str, messages: Sequence[Sequence[Event]]) -> list[Record]:
-    """Store the events of these messages, and return the records of those that are not duplicates."""
+def append_messages(
+    connection: Connection,
+    twin: str,
+    messages: Sequence[Sequence[Event]],
+    arrivals: Container[int] | None = None,
+) -> list[Record]:
+    """Store the events of these messages, and return the records of those that are not duplicates.
+
+    An event with an id is a duplicate if it says what the last one of its id, component and quantity said.
+    Its `ts` must match too, unless the sender gave none: that `ts` is among `arrivals`, or these are unknown.
+    """
     position, newest = connection.execute(
         "SELECT (SELECT coalesce(max(position), 0) + 1 FROM records),"
         " (SELECT coalesce(max(ts), -1) FROM records INDEXED BY events_in_time"
         "  WHERE type = 'event' AND twin = ?)",
         (twin,),
     ).fetchone()
-    known_ids = _stored_ids(
-        connection, twin, [e.id for events in messages for e in events if e.id is not None]
-    )
+    by_id: dict[tuple[str, str, str | None], Event] = {}
     of_instant: dict[tuple[int, str], list[Record]] = {}
     stored: list[Record] = []
     for events in messages:
@@ -60,9 +66,14 @@ def append_messages(connection: Connection, twin: str, messages: Sequence[Sequen
             if (earlier := of_instant.get(key)) is None:
                 earlier = of_instant[key] = [] if event.ts > newest else _of_instant(connection, twin, *key)
             if event.id is not None:
-                if event.id in known_ids:
+                name = event.id, event.component, event.quantity
+                if earlier and _is_resent(connection, twin, event, earlier):
                     continue
-                known_ids.add(event.id)
+                if arrivals is None or event.ts in arrivals:
+                    last = by_id.get(name) or _last_with_id(connection, twin, event, 0, END)
+                    if last and last._replace(ts=event.ts) == event:
+                        continue
+                by_id[name] = event
             elif earlier and _says_the_same(event, earlier):
                 continue
             tie = earlier[-1].tie + 1 if earlier else 0
@@ -73,16 +84,22 @@ def append_messages(connection: Connection, twin: str, messages: Sequence[Sequen
     return stored
 
 
-def _stored_ids(connection: Connection, twin: str, ids: list[str]) -> set[str]:
-    if not ids:
-        return set()
-    query = "SELECT id FROM records WHERE twin = ? AND id IS NOT NULL AND id IN ({})"
-    parts = (ids[start : start + IDS_IN_A_QUERY] for start in range(0, len(ids), IDS_IN_A_QUERY))
-    return {
-        name
-        for part in parts
-        for (name,) in connection.execute(query.format(",".join("?" * len(part))), (twin, *part))
-    }
+def _is_resent(connection: Connection, twin: str, event: Event, earlier: list[Record]) -> bool:
+    """Return whether the event equals the last of its instant that has its id and quantity."""
+    others = (record.event for record in reversed(earlier))
+    last = next((other for other in others if (other.id, other.quantity) == (event.id, event.quantity)), None)
+    if last is None and earlier[0].tie:  # the instant has more events than were read
+        last = _last_with_id(connection, twin, event, event.ts, event.ts)
+    return last == event
+
+
+def _last_with_id(connection: Connection, twin: str, event: Event, start: int, end: int) -> Event | None:
+    rows = connection.execute(
+        f"SELECT {_COLUMNS} FROM records INDEXED BY event_ids WHERE twin = ? AND id IS NOT NULL AND id = ?"
+        " AND component = ? AND quantity IS ? AND ts BETWEEN ? AND ? ORDER BY position DESC LIMIT 1",
+        (twin, event.id, event.component, event.quantity, start, end),
+    )
+    return next((record.event for record in _records(rows)), None)
 
 
 def _of_instant(connection: Connection, twin: str, ts: int, component: str) -> list[Record]:

@@ -46,6 +46,8 @@ def migrate(connection: Connection) -> None:
     connection.execute(
         "CREATE TABLE ended_sessions (digest TEXT PRIMARY KEY, expires_s INTEGER NOT NULL) WITHOUT ROWID"
     )
+    connection.execute("DROP INDEX event_ids")  # it was unique
+    connection.execute("CREATE INDEX event_ids ON records (twin, id) WHERE id IS NOT NULL")
     _receipts(connection)
 
 
