@@ -126,6 +126,8 @@ class Publisher:
             password=broker.password,
             tls_context=broker.tls,
             will=will,
+            transport="websockets" if broker.websocket_path else "tcp",
+            websocket_path=broker.websocket_path,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 

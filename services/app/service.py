@@ -226,10 +226,12 @@ class Service:
             "ready": not problems,
             "problems": problems,
             "broker": broker or "ok",
+            "broker_terms": terms._asdict() if (terms := self._connection.terms) else None,
             "journal": journal or "ok",
             "influx": influx,
             "notices": undelivered,
-            "warnings": [rival.warning for rival in self.claims.rivals()],
+            "warnings": [rival.warning for rival in self.claims.rivals()]
+            + [connection.warning for connection in self._connections if connection.warning],
             "data_problems": [
                 {"twin": name} | entry for name, twin in self.twins.items() for entry in twin.problems.entries
             ],
@@ -260,7 +262,8 @@ class Service:
             if self._connection.error == STARTING and time.monotonic() < began + FIRST_CONNECTION_S:
                 continue
             with contextlib.suppress(sqlite3.Error):  # a tick that cannot be stored stays due
-                self.scheduler.pass_time(has_backlog=self._connection.backlog_since is not None)
+                has_backlog = any(each.backlog_since is not None for each in self._connections)
+                self.scheduler.pass_time(has_backlog=has_backlog)
                 self._problem_feed.pass_on(time.time_ns())
             self.claims.say_when_due()
             self._metrics_topics.publish_changes_of_status(self._feed_status(), self.scheduler.is_behind)

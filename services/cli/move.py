@@ -1,6 +1,8 @@
 """The command `reltwin move`."""
 
+import contextlib
 import json
+import signal
 import time
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from services.app.settings import Settings, load_settings
 from services.cli.serve import load_models
 from services.runtime.scheduler import BEHIND_AFTER_S
 from services.sources.mqtt.ingest import topic_filters
-from services.sources.mqtt.short_connection import visiting
+from services.sources.mqtt.short_connection import end_session, visiting
 from services.sources.tags import TagMap
 from services.storage.backup import back_up, check_source
 from services.storage.database import is_in_use, new_identity, session_name
@@ -34,14 +36,16 @@ def run(twin: str, destination: Path, data: Path | None, config: Path | None, br
         )
     identity = new_identity()
     filters = topic_filters([twin], _mapped_topics(settings, twin))
-    with visiting(address, filters, session_name(identity), lasting=True):
-        pass
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        with visiting(address, filters, session_name(identity), lasting=True):
+            pass
         _check_caught_up(address, twin)
         events = back_up(settings.data, destination, twin, identity)[twin]
-    except (InputError, ServiceError):
-        with visiting(address, filters, session_name(identity)):  # ends the session
-            raise
+    except BaseException:  # Ctrl-C too: nobody would ever read what the broker queues
+        with contextlib.suppress(ServiceError):
+            end_session(address, session_name(identity))
+        raise
     print(
         f"Copied {twin} to {destination} with {counted(events, 'event')}; the broker now keeps its telemetry "
         f"for that folder too.\nServe it with --data {destination}, then take it out of the old instance."

@@ -38,6 +38,7 @@ class Kind(NamedTuple):
 KINDS = {
     "refused": Kind("Telemetry was refused, so the metrics leave it out"),
     "lost": Kind("Telemetry may have been lost, so the state may be out of date", 24 * HOUR),
+    "gap": Kind("Sparkplug messages may have been missed, so `ens` may lack an outage", HOUR),
     "late": Kind("Events came after the lateness window, so `ens` may be off"),
     "clock_ahead": Kind("A device's clock is ahead, so its events count from their arrival"),
     "clock_behind": Kind("A device's clock is behind or its reports are delayed, so its state may be old"),

@@ -72,6 +72,21 @@ def test_a_gap_that_is_filled_in_time_asks_nothing(wire):
     assert wire.at(11) == (0, [])
     assert wire.breaker(11, 1, "closed", clock_s=9) == [(9, "CB1", "closed")]
     assert wire.at(60) == (0, [])
+    assert wire.host.gaps == {}
+
+
+def test_missed_messages_are_told_whether_a_gap_or_our_absence_hid_them(wire):
+    wire.host.connected(START)
+    wire.born(0)
+    assert wire.host.gaps == {}
+    wire.breaker(10, 3)
+    wire.at(13)
+    assert wire.host.gaps.popitem() == (
+        sparkplug.Address("one-load", "n1"),
+        "2 sequence numbers did not arrive",
+    )
+    wire.host.connected(START + 20 * SECOND)
+    assert list(wire.host.gaps.values()) == ["a broker keeps none while we are away"]
 
 
 @pytest.mark.parametrize("answers", [True, False])

@@ -23,7 +23,7 @@ RELTWIN = [sys.executable, "-m", "services.cli"]
 
 def program(*names):
     for name in names:
-        if found := shutil.which(name) or shutil.which(name, path="/usr/sbin"):
+        if found := shutil.which(name) or shutil.which(name, path=f"/usr/sbin:{ROOT}/.programs/bin"):
             return found
     (pytest.fail if os.environ.get("REQUIRE_PROGRAMS") else pytest.skip)(f"{names[0]} is not installed")
     return None
@@ -132,6 +132,56 @@ class Mosquitto(Server):
         self.variables = {"PATH": path, "MOSQUITTO_USER": "root"}
         self.variables |= {f"MQTT_{role.upper()}_PASSWORD": word for role, word in self.passwords.items()}
         return ["sh", ROOT / "deploy/mosquitto/start.sh", self.folder / "config", self.folder]
+
+
+class RabbitMQ(Server):
+    """With its MQTT defaults, and a WebSocket at `websocket_url`. `.ci/run` installs it in `.programs`."""
+
+    def __init__(self, folder, more_settings=""):
+        super().__init__(folder)
+        self.url, self.more_settings = f"mqtt://127.0.0.1:{self.port}", more_settings
+        self.websocket_port = free_port()
+        self.websocket_url = f"ws://127.0.0.1:{self.websocket_port}/ws"
+
+    def command(self):
+        server = Path(program("rabbitmq-server"))
+        (self.folder / "plugins").write_text("[rabbitmq_mqtt,rabbitmq_web_mqtt].")
+        (self.folder / "rabbitmq.conf").write_text(
+            f"listeners.tcp = none\nmqtt.listeners.tcp.1 = 127.0.0.1:{self.port}\n"
+            f"web_mqtt.tcp.ip = 127.0.0.1\nweb_mqtt.tcp.port = {self.websocket_port}\n"
+            f"log.console = true\nlog.file = false\n{self.more_settings}"
+        )
+        # Erlang's port mapper is started here, so that it listens on loopback and ends with the broker.
+        path, mapper_port = f"{server.parent}:{os.environ['PATH']}", str(free_port())
+        mapper = [shutil.which("epmd", path=path), "-address", "127.0.0.1", "-port", mapper_port]
+        self._mapper = subprocess.Popen(mapper)
+        self.variables = {
+            "PATH": path,
+            "HOME": str(self.folder),
+            "ERL_EPMD_PORT": mapper_port,
+            "ERL_EPMD_ADDRESS": "127.0.0.1",
+            "RABBITMQ_NODENAME": "rabbit@localhost",
+            "RABBITMQ_DIST_PORT": str(free_port()),
+            "RABBITMQ_CONFIG_FILE": str(self.folder / "rabbitmq.conf"),
+            "RABBITMQ_ENABLED_PLUGINS_FILE": str(self.folder / "plugins"),
+            "RABBITMQ_MNESIA_BASE": str(self.folder / "data"),
+            "RABBITMQ_LOG_BASE": str(self.folder),
+            "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": (
+                "+S 1 +sbwt none +sbwtdcpu none +sbwtdio none -start_epmd false "
+                "-kernel inet_dist_use_interface {127,0,0,1}"
+            ),
+        }
+        return [server]
+
+    def probe(self):
+        assert "Server startup complete" in self.log
+
+    def stop(self, how=signal.SIGTERM):
+        try:
+            super().stop(signal.SIGTERM)  # only this one reaches the broker through its start script
+        finally:
+            self._mapper.kill()
+            self._mapper.wait()
 
 
 class InfluxDB(Server):

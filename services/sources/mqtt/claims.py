@@ -51,6 +51,7 @@ class Claims:
             instance,
             frozenset(twins),
         )
+        self.topic = twin_topic(CLAIMS, identity)
         self._rivals: dict[str, Rival] = {}
         self._next_saying = 0.0
 
@@ -67,7 +68,7 @@ class Claims:
         self._next_saying = time.monotonic() + SAY_EVERY_S
         claim = json.dumps({"instance": self._instance, "twins": sorted(self._twins)})
         # Neither retained nor queued, because an old claim means nothing.
-        self._connection.publish(twin_topic(CLAIMS, self._identity), claim, qos=0)
+        self._connection.publish(self.topic, claim, qos=0)
 
     def say_when_due(self) -> None:
         if time.monotonic() >= self._next_saying:

@@ -8,27 +8,55 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessageInfo
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessageInfo, WebsocketConnectionError
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from services.sources.mqtt.client import BufferedClient, Publish
+from services.sources.mqtt.client import NEVER_EXPIRES, AnyBrokerClient, BufferedClient, Publish
 from twin_models.wire.mqtt import BrokerAddress
 
 # This much is read and committed at a time. The rest stays with the broker meanwhile.
 MAX_MESSAGES_AT_A_TIME = 500
 MAX_BYTES_AT_A_TIME = 400_000
 MAX_UNSENT = 10_000
-FILTERS_IN_A_REQUEST = 500
+# AWS IoT Core allows no more.
+FILTERS_IN_A_REQUEST = 8
 KEEPALIVE_S = 15
+PING_AFTER_S = 1
+ANSWER_WITHIN_S = 3
 TURN_S = 0.2
 LONGEST_BACK_OFF_S = 4
 GOODBYE_WAITS_S = 2
 STARTING = "not connected yet"
+SILENT = "does not answer"
+UNSUPPORTED_VERSION = "Unsupported protocol version"
+
+C = TypeVar("C", bound=AnyBrokerClient)
 
 log = logging.getLogger(__name__)
+
+
+def new_client(sort: type[C], broker: BrokerAddress, client_id: str, *, lasting_session: bool) -> C:
+    """Return a client for this broker's transport, which acknowledges a message only when told to."""
+    client = sort(
+        CallbackAPIVersion.VERSION2,
+        client_id,
+        clean_session=not lasting_session,
+        transport="websockets" if broker.websocket_path else "tcp",
+        manual_ack=True,
+    )
+    if broker.websocket_path:
+        client.ws_set_options(broker.websocket_path)
+    sign_in(client, broker)
+    return client
+
+
+def in_requests(filters: Sequence[str]) -> list[Sequence[str]]:
+    """Split topic filters into parts that every broker accepts in one SUBSCRIBE."""
+    return [filters[n : n + FILTERS_IN_A_REQUEST] for n in range(0, len(filters), FILTERS_IN_A_REQUEST)]
 
 
 def sign_in(client: Client, broker: BrokerAddress) -> None:
@@ -45,6 +73,8 @@ def connection_error(error: BaseException) -> str:
         return f"has a certificate that is not trusted ({error.verify_message}); see broker_ca"
     if isinstance(error, ssl.SSLError):
         return f"failed the TLS handshake ({error.reason})"
+    if isinstance(error, WebsocketConnectionError):
+        return "refused the WebSocket; check the port and the path"
     return "cannot be reached"
 
 
@@ -66,8 +96,19 @@ class Delivery(NamedTuple):
     """The broker had kept our session, so nothing was missed before this connection."""
 
 
+class Terms(NamedTuple):
+    """What the broker granted when it accepted the connection."""
+
+    version: str
+    session_expiry_s: int | None
+    """For how long it keeps the session while we are away, or None if it named no limit."""
+
+
 class BrokerConnection:
-    """A connection to the broker. One thread runs it and takes its messages; any thread may publish."""
+    """A connection to the broker. One thread runs it and takes its messages; any thread may publish.
+
+    Each attempt to connect offers MQTT 5, and then 3.1.1 if the broker turns that down.
+    """
 
     def __init__(
         self,
@@ -85,19 +126,23 @@ class BrokerConnection:
         self.connection = 0
         self.backlog_since: float | None = None
         """The monotonic time since which there has always been more to read."""
+        self.terms: Terms | None = None
+        self.warning: str | None = None
+        """What the owner of this connection has found wrong with the broker's settings."""
+        self.new_session_on: int | None = None
+        """The number of the last connection for which the broker had no session."""
+        self.before_connecting: Callable[[], None] = lambda: None
         self._waiting: list[Delivery] = []
         self._waiting_bytes = 0
         self._filters, self._new_presence, self._presence = filters, presence, presence()
         self._unconfirmed: dict[int, Sequence[str]] = {}
         self._on_subscribed = on_subscribed
         self._resumed = self._is_connected = self._has_just_subscribed = False
-        self._connect_at = self._back_off_s = 0.0
+        self._was_refused = self._falls_back = False
+        self._connect_at = self._back_off_s = self._pinged_at = 0.0
         self._stopping = threading.Event()
         self._lock = threading.RLock()
-        self._client = client = BufferedClient(
-            CallbackAPIVersion.VERSION2, client_id, clean_session=not lasting_session, manual_ack=True
-        )
-        sign_in(client, broker)
+        self._client = client = new_client(BufferedClient, broker, client_id, lasting_session=lasting_session)
         client.max_queued_messages_set(MAX_UNSENT)
         client.on_pre_connect = self._connecting
         client.on_socket_open = self._socket_opened
@@ -183,6 +228,7 @@ class BrokerConnection:
                     self._received(message)
                 elif client.loop_read() or client.is_drained:
                     break
+            self._watch_for_silence()
             if client.want_write():
                 client.loop_write()
             client.loop_misc()
@@ -190,6 +236,20 @@ class BrokerConnection:
         if self._has_just_subscribed:  # outside the lock, because the callback takes other locks
             self._has_just_subscribed = False
             self._on_subscribed(self._resumed)
+
+    def _watch_for_silence(self) -> None:
+        """Report a broker that has frozen, long before the keep-alive gives up the connection."""
+        if not self._is_connected or not self._client.is_drained or self.error not in (None, SILENT):
+            return
+        now, heard_at = time.monotonic(), self._client.heard_at
+        if heard_at < self._pinged_at:
+            if now > self._pinged_at + ANSWER_WITHIN_S:
+                self._report(SILENT)
+        elif self.error:
+            self._report(None)
+        elif now > heard_at + PING_AFTER_S:
+            self._pinged_at = now
+            self._client.ping()
 
     def _has_room(self) -> bool:
         return len(self._waiting) < MAX_MESSAGES_AT_A_TIME and self._waiting_bytes < MAX_BYTES_AT_A_TIME
@@ -199,8 +259,12 @@ class BrokerConnection:
         if (wait := self._connect_at - time.monotonic()) > 0:
             self._stopping.wait(min(wait, TURN_S))
             return
+        self.before_connecting()
+        mqtt_5 = not (self._falls_back or self.broker.is_embedded)
+        self._was_refused = self._falls_back = False
         try:
             with self._lock:
+                self._client.choose_version(mqtt_5=mqtt_5)
                 self._client.reconnect()
         except (OSError, UnicodeError) as error:
             self._report(connection_error(error))
@@ -212,7 +276,7 @@ class BrokerConnection:
 
     def _say_goodbye(self) -> None:
         """Publish the offline message and disconnect. With no connection, the last will has done that."""
-        topic, _, offline = self._presence
+        topic, _, offline = self._new_presence()  # Sparkplug wants the time of stopping in it
         sending, end = self._send(topic, offline, 1, True), time.monotonic() + GOODBYE_WAITS_S
         with contextlib.suppress(RuntimeError, ValueError):
             while self._is_connected and sending and not sending.is_published() and time.monotonic() < end:
@@ -233,19 +297,26 @@ class BrokerConnection:
 
     def _socket_opened(self, client: Client, userdata: Any, opened: Any) -> None:
         self._client.forget_what_was_read()
-        # Without it, a client that both sends and receives waits 40 ms for each round trip.
-        opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.send_at_once()
 
     def _connected(
-        self, client: Client, userdata: Any, flags: ConnectFlags, code: ReasonCode, _: Any
+        self, client: Client, userdata: Any, flags: ConnectFlags, code: ReasonCode, granted: Properties | None
     ) -> None:
         if code.is_failure:
-            self._report(f"refused the connection: {code}")
+            if not (self._client.speaks_5 and code == UNSUPPORTED_VERSION):
+                self._was_refused = True
+                self._report(f"refused the connection: {code}")
             return
+        self._client.keep_to_limits(granted)
+        expiry_s = getattr(granted, "SessionExpiryInterval", NEVER_EXPIRES)
+        self.terms = Terms(
+            "5" if self._client.speaks_5 else "3.1.1", None if expiry_s == NEVER_EXPIRES else expiry_s
+        )
+        if not flags.session_present:
+            self.new_session_on = self.connection
         self._is_connected, self._back_off_s = True, 0
         self._resumed, self._unconfirmed = flags.session_present, {}
-        for start in range(0, len(self._filters), FILTERS_IN_A_REQUEST):
-            part = self._filters[start : start + FILTERS_IN_A_REQUEST]
+        for part in in_requests(self._filters):
             self._unconfirmed[client.subscribe([(topic, 1) for topic in part])[1] or 0] = part
 
     def _subscribed(self, client: Client, userdata: Any, mid: int, codes: list[ReasonCode], _: Any) -> None:
@@ -259,14 +330,26 @@ class BrokerConnection:
             self._report(None)
             self._has_just_subscribed = True
 
-    def _disconnected(self, client: Client, *_: Any) -> None:
-        self._is_connected = False
+    def _disconnected(
+        self, client: Client, userdata: Any, flags: DisconnectFlags, code: ReasonCode, _: Any
+    ) -> None:
+        was_connected, self._is_connected = self._is_connected, False
         self.connection += 1
+        has_timed_out = code == "Keep alive timeout"
+        # A broker that knows no MQTT 5 says so, or simply hangs up.
+        if self._client.speaks_5 and not (was_connected or self._was_refused or has_timed_out):
+            self._falls_back = True
+            return
         self._put_off_connecting()
-        if self.error is None:
+        if flags.is_disconnect_packet_from_server and code.is_failure:
+            self._report(f"closed the connection: {code}")
+        elif self.error is None:
             self._report("connection lost")
-        elif not self.error.startswith(("refused", "connection lost")):
-            wanted = "a client certificate" if self.broker.tls else "mqtts://"
+        elif has_timed_out:
+            self._report(SILENT)
+        elif not self.error.startswith(("refused", "connection lost", "closed the connection:", SILENT)):
+            secure = "wss://" if self.broker.websocket_path else "mqtts://"
+            wanted = "a client certificate" if self.broker.tls else secure
             self._report(f"closed the connection at once; it may want {wanted}")
 
     def _received(self, message: Publish) -> None:

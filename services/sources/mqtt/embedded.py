@@ -33,6 +33,6 @@ def embedded_broker(port: int = BrokerAddress.port) -> Iterator[BrokerAddress]:
     else:
         raise ServiceError(f"the embedded broker did not start: {cause}")
     try:
-        yield BrokerAddress(LOOPBACK, free)
+        yield BrokerAddress(LOOPBACK, free, is_embedded=True)
     finally:
         broker.stop()

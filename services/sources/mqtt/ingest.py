@@ -7,6 +7,8 @@ from services.runtime.twin import Twin
 from services.sources.decoding import Decoder, EventBatch, Message
 from services.sources.mqtt.claims import CLAIMS, Claims
 from services.sources.mqtt.connection import BrokerConnection, Delivery
+from services.sources.mqtt.dotted_topics import DottedTopics
+from services.sources.mqtt.overflow import OverflowCheck
 from services.sources.mqtt.redelivery import RedeliveryFilter
 from services.sources.mqtt.whatif_queue import WhatIfQueue
 from services.sources.payloads import payload_text
@@ -15,6 +17,9 @@ from twin_models.errors import InputError
 from twin_models.event_files import decode_json
 from twin_models.whatif import WhatIfRequest, parse_whatif
 from twin_models.wire.mqtt import twin_topic
+
+SESSION_LOST = "the broker has lost our session, with all that was sent while we were away"
+QUEUE_WAS_FULL = "the broker's queue was full, so it has dropped messages; raise its limit"
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +33,16 @@ def topic_filters(twins: Iterable[str], mapped_topics: Iterable[str]) -> list[st
 
 def _filters_of(twin: str) -> list[str]:
     return [twin_topic(twin, "telemetry", "#"), twin_topic(twin, "whatif")]
+
+
+def _dotted_topics(decoder: Decoder) -> DottedTopics:
+    own = [
+        twin_topic(twin, "telemetry", name)
+        for twin, components in decoder.components.items()
+        for name in components
+        if "." in name or "/" in name
+    ]
+    return DottedTopics([*decoder.tags.by_topic, *own], [twin_topic(twin, "") for twin in decoder.components])
 
 
 class Ingest:
@@ -48,12 +63,19 @@ class Ingest:
         self._connection, self._twins, self._decoder = connection, twins, decoder
         self._recorder, self._redeliveries, self._whatif_queue = recorder, redeliveries, whatif_queue
         self._asked: list[tuple[Twin, WhatIfRequest]] = []
+        self._dotted = _dotted_topics(decoder)
+        self._overflow = OverflowCheck(connection, claims.topic)
+        self._session_began_on: int | None = None
+        self._expects_session = redeliveries.had_session and not connection.broker.is_embedded
+        connection.before_connecting = self._before_connecting
 
     def take(self, deliveries: list[Delivery]) -> None:
         """Decode, commit and acknowledge the messages, and then pass on their events and requests."""
-        if not deliveries:
+        self._look_for_losses(deliveries)
+        deliveries, new = self._redeliveries.sift(deliveries)
+        if not deliveries and not self._redeliveries.has_unsaved:
             return
-        batches = [p for d in deliveries if not self._redeliveries.is_repeat(d) for p in self._decode(d)]
+        batches = [batch for delivery in new for batch in self._decode(delivery)]
         stored = self._recorder.record(batches, self._redeliveries.save, self._connection.pause)
         if stored is None:
             return
@@ -65,8 +87,25 @@ class Ingest:
             self._whatif_queue.ask(twin, request)
         self._asked.clear()
 
+    def _before_connecting(self) -> None:
+        if self._expects_session:
+            self._overflow.mark_before_resuming()
+
+    def _look_for_losses(self, deliveries: list[Delivery]) -> None:
+        connection = self._connection
+        if (began_on := connection.new_session_on) is not None and began_on != self._session_began_on:
+            self._session_began_on = began_on
+            self._redeliveries.begin_session(began_on)
+            self._overflow.forget()
+            if self._expects_session:
+                self._recorder.problems.note("lost", SESSION_LOST)
+        self._expects_session |= connection.terms is not None and not connection.broker.is_embedded
+        if self._expects_session and self._overflow.shows_a_loss(deliveries):
+            self._recorder.problems.note("lost", QUEUE_WAS_FULL)
+
     def _decode(self, delivery: Delivery) -> Iterable[EventBatch]:
-        message = Message(delivery.message.topic, delivery.message.payload, delivery.arrival)
+        topic = self._dotted.restore(delivery.message.topic)
+        message = Message(topic, delivery.message.payload, delivery.arrival)
         try:
             batches = self._route(message, is_retained=delivery.message.retain)
         except Exception as error:  # unacknowledged, the message would come back for ever

@@ -6,7 +6,7 @@ from typing import Any
 
 from services.sources.decoding import Decoder, EventBatch, Message
 from services.sources.sparkplug.nodes import Birth, Node
-from twin_models.errors import InputError, quoted
+from twin_models.errors import InputError, counted, quoted
 from twin_models.events import Event
 from twin_models.times import SECOND
 from twin_models.wire import sparkplug
@@ -34,6 +34,9 @@ class Host:
         }
         self.changed: set[Address] = set()
         """The nodes whose persistent state has changed. The caller stores them and clears the set."""
+        self.gaps: dict[Address, str] = {}
+        """The nodes whose messages were missed, and why. The caller reports them and clears the map."""
+        self._heard_before = set(nodes)
         self._decoder, self._reorder = decoder, round(reorder_s * SECOND)
         self._waiting: set[Address] = set()
         for address, node in nodes.items():
@@ -52,6 +55,8 @@ class Host:
     def connected(self, now: int) -> None:
         """Ask every node for a rebirth, because whatever was sent while we were disconnected is lost."""
         for address, node in self.nodes.items():
+            if node.births or address in self._heard_before:
+                self.gaps[address] = "a broker keeps none while we are away"
             node.births.clear()
             node.birth_number, node.asked_at, node.give_up_at = None, -math.inf, math.inf
             node.doubted = set(node.components)
@@ -89,6 +94,7 @@ class Host:
                 asked.append(address)
                 if node.missing:
                     node.doubted |= node.components.keys()
+                    self.gaps[address] = f"{counted(len(node.missing), 'sequence number')} did not arrive"
                 node.ask_at, node.asked_at, node.missing = math.inf, now, set()
                 node.give_up_at = min(node.give_up_at, now + ANSWER_WITHIN)
             if node.give_up_at <= now:

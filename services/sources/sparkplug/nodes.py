@@ -51,6 +51,11 @@ class Node:
     """Devices that count as stale at `give_up_at`, unless they are born before."""
     give_up_at: float = math.inf
 
+    @property
+    def twins(self) -> set[str]:
+        """The twins that this node reports to."""
+        return {twin for components in self.components.values() for twin, _ in components}
+
     def count(self, seq: int) -> bool:
         """Record a sequence number, and return whether it shows a new gap."""
         seq %= SEQUENCE_LENGTH

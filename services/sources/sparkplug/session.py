@@ -8,6 +8,7 @@ from sqlite3 import Connection
 
 from services.sources.decoding import EventBatch, Message
 from services.sources.mqtt.connection import BrokerConnection, Delivery, Presence
+from services.sources.mqtt.dotted_topics import DottedTopics
 from services.sources.recorder import Recorder, Stored
 from services.sources.sparkplug.host import MILLISECOND, Host
 from services.sources.sparkplug.nodes import Node
@@ -16,6 +17,12 @@ from twin_models.errors import InputError
 from twin_models.wire import sparkplug
 from twin_models.wire.mqtt import BrokerAddress
 from twin_models.wire.sparkplug import Address, Metric
+
+TOPICS_ARE_CHANGED = (
+    "The broker turns spBv1.0 into spBv1/0, so edge nodes may ignore our STATE and our requests for a "
+    "rebirth. On RabbitMQ, set mqtt.sparkplug = true."
+)
+MESSAGE_TYPES = ("NBIRTH", "NDATA", "NDEATH", "DBIRTH", "DDATA", "DDEATH")
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +51,15 @@ class Session:
             broker, client_id, filters, self._presence, lambda _: None, lasting_session=False
         )
         self._connection: int | None = None
+        addresses = [
+            key._replace(device=d) for key, node in host.nodes.items() for d in ("", *node.components)
+        ]
+        known = [
+            a.topic(sort) for a in addresses for sort in MESSAGE_TYPES if (sort[0] == "D") == bool(a.device)
+        ]
+        self._dotted = DottedTopics(
+            [self._topic, *known], [f"{sparkplug.NAMESPACE}/{g}/" for g in host.groups]
+        )
 
     def take(self, deliveries: list[Delivery]) -> None:
         """Pass messages to the host, commit its events, and acknowledge the messages."""
@@ -69,8 +85,12 @@ class Session:
 
     def _receive(self, delivery: Delivery) -> list[EventBatch]:
         self._note_connection(delivery.connection, delivery.arrival)
-        message = delivery.message
+        message = delivery.message._replace(topic=self._dotted.restore(delivery.message.topic))
         if message.topic == self._topic:
+            is_intact = delivery.message.topic.startswith(sparkplug.NAMESPACE)
+            if not is_intact and not self.link.warning:
+                log.warning("%s", TOPICS_ARE_CHANGED)
+            self.link.warning = None if is_intact else TOPICS_ARE_CHANGED
             if b"false" in message.payload and not message.retain:  # the late will of an earlier connection
                 self.link.say_online()
             return []
@@ -90,6 +110,10 @@ class Session:
     def _act(self, now: int) -> list[EventBatch]:
         self._note_connection(self.link.connection, now)
         asked, batches = self._host.due(now)
+        while self._host.gaps:
+            address, cause = self._host.gaps.popitem()
+            for twin in self._host.nodes[address].twins:
+                self._recorder.problems.note("gap", cause, twin, str(address))
         for address in asked:
             request = [Metric(sparkplug.REBIRTH, None, sparkplug.BOOLEAN, True)]
             self.link.publish(
