@@ -36,6 +36,8 @@ class Metric:
     """Whether, like `unserved`, it is above 0 only while something has lost its supply."""
     caveat: str = ""
     """The warning that a report gives about the hours in which it was above 0."""
+    against_normal: str = ""
+    """Where normal changes with the hour: the metric whose gap to normal this is. Default rules use it."""
     percent: bool = False
     """Whether it is a share that people read as a percentage."""
     words: tuple[tuple[float, str], ...] = ()

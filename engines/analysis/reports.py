@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from engines import capabilities as can
+from engines.estimates import EstimatesOverTime
 from engines.metrics import ens_metric
 from engines.protocol import STALE, STATE, Assessment, Engine, Metric
 from engines.timeline.steps import SET_ASIDE
@@ -98,6 +99,8 @@ def state_report(engine: Engine) -> Report:
     }
     if impaired := can.impairments(engine):
         report["impaired"] = impaired
+    if isinstance(engine, EstimatesOverTime) and (estimated := engine.estimates()):
+        report["estimated"] = estimated
     if measured := can.element_values(engine):
         report["element_values"] = measured
     return report

@@ -67,7 +67,10 @@ class Cascade:
         """Leave time aside: the backups of these dependencies last, and all others are spent."""
         put(TIMED, None)
         put(HOLDING, sorted(holding) or None)
-        self._spread(put, set(self._systems.engines), 0)
+        self.settle_all(put, 0)
+
+    def settle_all(self, put: Put, now: int) -> None:
+        self._spread(put, set(self._systems.engines), now)
 
     def is_met(self, dependency: Dependency) -> bool:
         facts, keys, usual = self._facts, self._unmet_keys, self._usually_unmet
@@ -108,7 +111,7 @@ class Cascade:
         known = {dependency.key for dependency in self.graph.dependencies.values()}
         for key in [key for key in self._facts if key[1].startswith(BACKUP) and key not in known]:
             self._systems.set_dependency(put, key, None, instant)
-        self._spread(put, set(self._systems.engines), instant)
+        self.settle_all(put, instant)
 
     def _move_to(self, put: Put, instant: int) -> None:
         changed = {

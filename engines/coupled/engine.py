@@ -24,6 +24,7 @@ from engines.coupled.repair_order import Planner
 from engines.coupled.root_causes import RootCauseSearch
 from engines.coupled.systems import Systems
 from engines.diagram import Diagram
+from engines.estimates import Estimate, EstimatesOverTime
 from engines.metrics import NEGLIGIBLE, Metric
 from engines.protocol import Assessment, Engine, Key, Points, Stage, Undo
 from engines.timeline.stepper import StepBudgetError, due_instants
@@ -41,6 +42,7 @@ class CoupledEngine(
     Engine,
     can.AssumesReadings,
     can.ClassifiesShortfalls,
+    EstimatesOverTime,
     can.ExplainsCascades,
     can.HasBackups,
     can.InfersImpairments,
@@ -89,6 +91,25 @@ class CoupledEngine(
 
     def next_change(self) -> int | None:
         return self._cascade.next_change()
+
+    def estimates(self) -> dict[str, Estimate]:
+        return {f"{s}/{own}": it for s, e in self._systems.estimating() for own, it in e.estimates().items()}
+
+    def estimate_from(self, instant: int) -> None:
+        for _, engine in self._systems.estimating():
+            engine.estimate_from(instant)
+
+    def present_instant(self) -> int:
+        instants = (engine.present_instant() for _, engine in self._systems.estimating())
+        return max((self.facts.get(NOW, 0), *instants))
+
+    def look_ahead_from(self, instant: int) -> Undo:
+        self.estimate_from(0)
+        self.advance(instant)
+        for name, engine in self._systems.estimating():
+            self._systems.copy_up(self._put, name, engine.look_ahead_from(instant))
+        self._cascade.settle_all(self._put, instant)
+        return self.last_undo
 
     def load_solvers(self) -> None:
         for engine in self.systems.values():

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 from engines.capabilities import WHOLE_SYSTEM, total_demand, unmet_needs
-from engines.coupled.metrics import SHORTFALL
-from engines.metrics import ENS
+from engines.coupled.metrics import SHORTFALL, SHORTFALL_ABOVE_NORMAL
+from engines.metrics import ENS, UNSERVED
 from engines.protocol import Assessment, Engine
 
 
@@ -39,6 +39,10 @@ class JoinedAssessment:
         self._reliabilities: dict[str, float] = {}
         self._ratios: dict[str, float] = {}
         self._joined = Assessment({})
+        self._gaps = {
+            n: m.name for n, e in systems.items() for m in e.metrics if m.against_normal == UNSERVED
+        }
+        """For a system whose normal changes with the hour, its metric of what is unserved above normal."""
 
     def fork(self) -> Self:
         fork = copy.copy(self)
@@ -80,7 +84,16 @@ class JoinedAssessment:
             metrics["reliability"] = min(self._reliabilities.values())
             metrics["reliability_vs_normal"] = min(self._ratios.values())
             metrics[SHORTFALL.name] = sum(self.lost.values())
+            if above := self._lost_above_normal():
+                metrics[SHORTFALL_ABOVE_NORMAL.name] = sum((self.lost | above).values())
         return whole
+
+    def _lost_above_normal(self) -> dict[str, float]:
+        return {
+            system: scale.weight * self._parts[system].metrics[name] / scale.demand
+            for system, name in self._gaps.items()
+            if name in self._parts[system].metrics and (scale := self._scales[system]).demand
+        }
 
     def _copy_of_joined(self) -> Assessment:
         joined = self._joined

@@ -20,6 +20,13 @@ SHORTFALL = Metric(
     percent=True,
     says="{value} of all demand is off supply",
 )
+SHORTFALL_ABOVE_NORMAL = replace(
+    SHORTFALL,
+    name="shortfall_above_normal",
+    label="Share lost above normal",
+    help="The share lost, less what a system lacks even when intact at the same hour.",
+    against_normal=SHORTFALL.name,
+)
 METRICS = (
     Metric(
         "reliability_vs_normal",
@@ -40,6 +47,7 @@ METRICS = (
         counts_loss=True,
     ),
     SHORTFALL,
+    SHORTFALL_ABOVE_NORMAL,
     Metric("reliability", "Reliability", "", "lower", "The lowest of the systems' reliabilities."),
     Metric(
         "backups_running",

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from engines import build_engine
 from engines.coupled.dependencies import BACKUP
+from engines.estimates import EstimatesOverTime
 from engines.protocol import STALE, STATE, Engine, Facts, Key, Put, Undo
 from twin_models.coupled import CoupledModel
 from twin_models.errors import InputError
@@ -47,6 +48,10 @@ class Systems:
         fork.knocked_out, fork.backups = dict(self.knocked_out), dict(self.backups)
         fork.outdated = set(self.outdated)
         return fork
+
+    def estimating(self) -> list[tuple[str, EstimatesOverTime]]:
+        """Return the systems that move their stores between readings, with their engines."""
+        return [(name, e) for name, e in self.engines.items() if isinstance(e, EstimatesOverTime)]
 
     def report(self, put: Put, system: str, own: str, event: Event) -> None:
         """Hand an event to its system, in which its component is called `own`."""

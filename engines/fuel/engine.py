@@ -11,16 +11,20 @@ from engines.connectivity import sampling
 from engines.connectivity.importance import Importance, measures
 from engines.connectivity.reach import MAX_NODES, Losses, Reach
 from engines.diagram import Diagram
+from engines.estimates import Estimate, EstimatesOverTime
 from engines.fuel.drawing import fuel_diagram
 from engines.fuel.metrics import METRICS, POINT_METRICS
 from engines.fuel.network import Network
+from engines.fuel.stocks import STOCK_L, Stocks
 from engines.fuel.tie_sets import TieSets
 from engines.jit import Array
-from engines.protocol import STATE, Assessment, Component, Engine, Key, Points
+from engines.protocol import STATE, Assessment, Component, Engine, Key, Points, Undo
 from twin_models.errors import InputError
+from twin_models.events import Event
 from twin_models.fuel import FuelModel
 
-STOCK_L = "stock_l"
+__all__ = ["STOCK_L", "FuelEngine"]
+
 UP_OR_DOWN = ("up", "down")
 ROLES = {
     "source": Component("source", UP_OR_DOWN),
@@ -44,7 +48,7 @@ class StationRisk(NamedTuple):
     mean_loss_between: tuple[float, float] | None
 
 
-class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon, can.InfersImpairments):
+class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon, EstimatesOverTime, can.InfersImpairments):
     """A fuel network in its present state: the stations that are cut off, and the risk to the others.
 
     It takes a model and a method. "exact" uses the frontier method, and samples if the decision diagram would
@@ -78,7 +82,7 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon, can.InfersImpairmen
         )
         # Both are replaced, never changed in place, so a fork may start with the same ones.
         self._known: StationRisk | None = None
-        self._hours_to_dry: dict[str, float] = {}
+        self._stocks = Stocks({s.id: s.demand_l / model.hours for s in network.stations})
         if self._station_risk().losses.samples:
             self.method = sampling.METHOD
 
@@ -96,9 +100,31 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon, can.InfersImpairmen
             name: dict(zip(columns, rows[self._station_number[name]], strict=True))
             for name in (self._station_number if ids is None else ids)
         }
-        for name in self._hours_to_dry.keys() & points.keys():
-            points[name]["hours_to_dry"] = self._hours_to_dry[name]
+        for name, hours in self._stocks.hours_to_dry(self.facts).items():
+            if name in points:
+                points[name]["hours_to_dry"] = hours
         return points
+
+    def next_change(self) -> int | None:
+        return self._stocks.next_change(self.facts)
+
+    def accumulation_rates(self, assessment: Assessment) -> dict[str, float]:
+        rates = super().accumulation_rates(assessment)
+        is_falling = assessment.metrics.get("hours_to_dry") and self._stocks.is_counting(self.facts)
+        return rates | {"hours_to_dry": -1.0} if is_falling else rates
+
+    def estimates(self) -> dict[str, Estimate]:
+        return self._stocks.estimates(self.facts)
+
+    def estimate_from(self, instant: int) -> None:
+        self._stocks = self._stocks._replace(counts_from=instant)
+
+    def present_instant(self) -> int:
+        return self._stocks.now(self.facts)
+
+    def look_ahead_from(self, instant: int) -> Undo:
+        self.estimate_from(0)
+        return self.advance(instant)
 
     def importance(self) -> Importance:
         """Return each component's importance to the risk, 1 - `reliability`, from the present state.
@@ -157,8 +183,8 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon, can.InfersImpairmen
                 "stations_out": len(supplied) - int(np.count_nonzero(supplied)),
             }
         )
-        if self._hours_to_dry:
-            assessment.metrics["hours_to_dry"] = min(self._hours_to_dry.values())
+        if hours := self._stocks.hours_to_dry(self.facts):
+            assessment.metrics["hours_to_dry"] = min(hours.values())
         if between:
             (lower, upper), total = between, float(demand.sum())
             ranges = {"reliability": (1 - upper, 1 - lower), "eens": (lower * total, upper * total)}
@@ -202,13 +228,17 @@ class FuelEngine(Engine, can.ChecksNeeds, can.CoversHorizon, can.InfersImpairmen
     def _hazard_changed(self) -> None:
         self.network, self._known = self._calm.under(self.hazard) if self.hazard.factors else self._calm, None
 
+    def _pass_time(self, instant: int) -> None:
+        self._stocks.pass_time(self.facts, self._put, instant)
+
+    def _interpret(self, event: Event) -> None:
+        super()._interpret(event)
+        if event.quantity == STOCK_L:
+            self._stocks.note_reading(self.facts, self._put, event.component, event.ts)
+
     def _fact_changed(self, key: Key, value: Any) -> None:
         name, aspect = key
         if aspect == STATE:
             self._known = None
-            return
-        self._hours_to_dry = hours = self._hours_to_dry.copy()
-        hours.pop(name, None)
-        demand = self.network.stations[self._station_number[name]].demand_l
-        if value is not None and demand and math.isfinite(lasts := value / demand * self.model.hours):
-            hours[name] = lasts
+        elif aspect == STOCK_L:
+            self._stocks = self._stocks.with_reading(name, value)

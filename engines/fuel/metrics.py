@@ -33,7 +33,7 @@ METRICS = (
         "Shortest stock",
         "h",
         "lower",
-        "The least time that any station's last stock reading lasts, with no delivery.",
+        "The least time that any station's stock lasts with no delivery. It counts down from each reading.",
         headline=True,
     ),
     Metric("eens", "Expected shortfall", "l", "higher", "Fuel expected to go unsupplied over the horizon."),
@@ -48,6 +48,6 @@ POINT_METRICS = (
     Metric("unserved", "Demand cut off", "l", "higher", "Its demand, while it is cut off.", headline=True),
     Metric("reliability", "Reliability", "", "lower", "Chance that it stays supplied.", headline=True),
     Metric("eens", "Expected shortfall", "l", "higher", "Fuel expected to go unsupplied over the horizon."),
-    Metric("hours_to_dry", "Stock lasts", "h", "lower", "Its last stock reading over its rate of sales."),
+    Metric("hours_to_dry", "Stock lasts", "h", "lower", "Its last reading, less its usual sales since."),
     MARGIN,
 )

@@ -1,12 +1,13 @@
 """The assessment of a water network: metrics, bounds and notes, made from a steady state."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from engines.protocol import Assessment
 from engines.water.hydraulic_model import HydraulicModel, SteadyState
 from engines.water.metrics import MAX_HOURS_TO_EMPTY
+from engines.water.normal import unserved_above_normal
 from engines.water.supply import PRESSURE_DECIMALS
 from twin_models.errors import counted
 from twin_models.water.model import named
@@ -15,6 +16,15 @@ from twin_models.water.project import toolkit
 
 MAX_IDS_IN_A_NOTE = 5
 MAX_VALVES_NAMED = 200
+LEAST_WEAKNESS_SHARE = 1e-4
+WEAKNESS = (
+    "Even intact, the network falls short at this hour. That is a weakness of the model, "
+    "so the default alerts count only what is unserved above it."
+)
+ESTIMATED = (
+    "Between readings, tank levels and the positions of controlled links are estimated from the model's "
+    "flows and controls."
+)
 
 
 def residuals_m(state: SteadyState, network: Network, readings_m: Mapping[str, float]) -> dict[str, float]:
@@ -31,13 +41,18 @@ def assessment_of(
     state: SteadyState,
     states: Mapping[str, str],
     pressures_m: Mapping[str, float],
+    *,
+    has_failure: bool = True,
 ) -> Assessment:
-    """Return the assessment of a steady state, given the reported states and pressure readings."""
+    """Return the assessment of a steady state, given the reported states and pressure readings.
+
+    Without `has_failure`, whatever is closed is so by its controls.
+    """
     assessment = Assessment({"unsolved": int(state.supply is None), "demand": float(state.demand.sum())})
     if state.supply is None:
         _add_bounds(assessment, state)
     else:
-        assessment.metrics |= {name: float(total) for name, total in state.supply.totals().items()}
+        assessment.metrics |= state.totals
         assessment.metrics["junctions_cut_off"] = int(np.count_nonzero(state.demand[state.solution.cut_off]))
         _add_implausible(assessment, hydraulic_model, state)
         _add_tanks(assessment, hydraulic_model.network, state)
@@ -47,7 +62,7 @@ def assessment_of(
             modelled = float(state.supply.pressure_m[hydraulic_model.network.node_number[worst]])
             gap = {"junction": worst, "read_m": pressures_m[worst], "modelled_m": modelled}
             assessment.details["largest_residual"] = gap
-        if state.conditions.closed:
+        if state.conditions.closed and has_failure:
             assessment.notes.append(
                 "A failure can raise reliability, which also counts high pressure as bad. Judge by unserved."
             )
@@ -58,8 +73,26 @@ def assessment_of(
     return assessment
 
 
-def standing_notes(network: Network) -> list[str]:
-    """Return the notes that apply in every state of the network."""
+def add_normal(assessment: Assessment, state: SteadyState, normal: SteadyState) -> None:
+    """Add the metrics that compare a state with the normal one of the same hour."""
+    metrics, usual = assessment.metrics, normal.totals
+    if state.supply is None:
+        return
+    metrics["unserved_above_normal"] = unserved_above_normal(state, normal)
+    if usual:
+        metrics["reliability_below_normal"] = max(0.0, usual["reliability"] - metrics["reliability"])
+        if usual["unserved"] > LEAST_WEAKNESS_SHARE * usual["demand"]:
+            assessment.notes.append(WEAKNESS)
+
+
+def add_tanks_running_empty(assessment: Assessment, names: Sequence[str]) -> None:
+    assessment.metrics["tanks_running_empty"] = len(names)
+    if names:
+        assessment.details["tanks_running_empty"] = list(names)
+
+
+def notes_without_time(network: Network) -> list[str]:
+    """Return the notes that apply while time is left aside, as in one assessment."""
     timed = sum(control.type in (toolkit.TIMER, toolkit.TIMEOFDAY) for control in network.controls.values())
     idle = [
         counted(count, noun) for count, noun in ((network.rules, "rule"), (timed, "timed control")) if count
@@ -92,7 +125,7 @@ def _add_implausible(assessment: Assessment, hydraulic_model: HydraulicModel, st
 
 
 def _add_tanks(assessment: Assessment, network: Network, state: SteadyState) -> None:
-    if hours := state.hours_to_empty():
+    if hours := state.hours_to_empty:
         assessment.metrics["hours_to_empty"] = least = min(hours)
         if least < MAX_HOURS_TO_EMPTY:
             assessment.details["first_tank_empty"] = network.node_ids[network.tanks[hours.index(least)].node]

@@ -1,7 +1,7 @@
 """Links that are held open or closed during a solve, against EPANET's controls and patterns."""
 
 from collections import defaultdict
-from collections.abc import Set
+from collections.abc import Mapping, Set
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class HeldLinks:
         """For each link, whether it can be open in a solution when it is not held."""
         by_pressure = {c.link - 1 for c in network.controls.values() if 0 < c.node <= network.junctions}
         self.set_before_solving = self._automatic - by_pressure
+        self.set_while_solving = frozenset(by_pressure)
+        self._is_running = False
         self._settings = project.link_values(toolkit.INITSETTING).tolist()
         area, expansion = (project.link_values(what) for what in (toolkit.LEAK_AREA, toolkit.LEAK_EXPAN))
         self.leaks = {
@@ -41,10 +43,24 @@ class HeldLinks:
         for link, leak in self.leaks.items():
             self._set_leak(link, *leak)
 
-    def start_solve(self, closed: Set[int], opened: Set[int], drained: Set[int], pattern_s: int) -> None:
-        """Start a cold solve with these links held. `drained` are those of `closed` that hold no water."""
+    def start_solve(
+        self,
+        closed: Set[int],
+        opened: Set[int],
+        drained: Set[int],
+        pattern_s: int,
+        settings: Mapping[int, float] | None,
+    ) -> None:
+        """Start a cold solve with these links held. `drained` are those of `closed` that hold no water.
+
+        `settings` are as in `Conditions`.
+        """
         held = dict.fromkeys(self._automatic & opened, True) | dict.fromkeys(self._automatic & closed, False)
-        if held != self._held:
+        if self._is_running != (settings is not None):
+            self._is_running, self._held = settings is not None, held
+            for link in self._automatic:
+                self._automate(link, held.get(link))
+        elif held != self._held:
             for link, _ in held.items() ^ self._held.items():
                 self._automate(link, held.get(link))
             self._held = held
@@ -57,6 +73,12 @@ class HeldLinks:
             toolkit.setlinkvalue(self._handle, link + 1, toolkit.STATUS, toolkit.CLOSED)
         for link in opened:
             self._open(link, pattern_s)
+        for link, setting in (settings or {}).items():
+            if link not in closed and not (link in opened and setting == toolkit.SET_CLOSED):
+                if abs(setting) == toolkit.SET_OPEN:
+                    toolkit.setlinkvalue(self._handle, link + 1, toolkit.STATUS, int(setting > 0))
+                else:
+                    toolkit.setlinkvalue(self._handle, link + 1, toolkit.SETTING, setting)
 
     def seal_leaks(self) -> None:
         """Remove the leakage of all pipes for good."""
@@ -66,10 +88,16 @@ class HeldLinks:
         self._reopen(self._plain, frozenset())
 
     def _automate(self, link: int, held_open: bool | None) -> None:
-        """Keep only the link's controls that agree with how it is held, or all of them if it is not held."""
+        """Keep only the link's controls that agree with how it is held, or all of them if it is not held.
+
+        While the twin runs the controls itself, only those on junctions stay, and those of a pump with a
+        speed pattern.
+        """
+        is_taken_over = self._is_running and link not in self._network.speed_patterns
         for index in self._controls.get(link, ()):
             control = self._network.controls[index]
-            acts = held_open is None or (held_open and not closes(control, self._network))
+            acts = held_open is None or bool(held_open and not closes(control, self._network))
+            acts &= not is_taken_over or 0 < control.node <= self._network.junctions
             toolkit.setcontrol(self._handle, index, *(control if acts else control._replace(link=0)))
         if pattern := self._network.speed_patterns.get(link):
             toolkit.setlinkvalue(self._handle, link + 1, toolkit.LINKPATTERN, pattern * (held_open is None))

@@ -1,6 +1,7 @@
 """The hydraulic model that all forks of a twin share, and its solved steady states."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from engines.jit import Array
 from engines.protocol import Points
-from engines.water.hydraulics import Conditions, Hydraulics
+from engines.water.hydraulics import LEAST_OUTFLOW_LPS, Conditions, Hydraulics
 from engines.water.metrics import MAX_HOURS_TO_EMPTY
 from engines.water.segments import Segment, Segments
 from engines.water.supply import Supply, supply_of
@@ -16,9 +17,8 @@ from twin_models.water.model import WaterModel
 from twin_models.water.network import Tank
 
 M3_PER_H_IN_LPS = 3.6
-# A tank this close to its minimum is empty, and an outflow this small is the solver's noise.
+# A tank this close to its minimum is empty.
 EMPTY_WITHIN_M = 1e-3
-LEAST_OUTFLOW_LPS = 1e-3
 
 
 class Situation(NamedTuple):
@@ -28,6 +28,8 @@ class Situation(NamedTuple):
     states: Mapping[str, str]
     demands_lps: Mapping[str, float]
     levels_m: Mapping[str, float]
+    settings: Mapping[str, float] | None = None
+    """What controls and rules have set so far, or None if time is left aside."""
 
 
 class HydraulicModel:
@@ -41,6 +43,8 @@ class HydraulicModel:
         self._valve_links = {valve.name: network.link_number[valve.link] for valve in model.isolation_valves}
         self.demands_at = functools.lru_cache(maxsize=4)(network.demands_lps)
         self._tanks = [(network.node_ids[tank.node], tank) for tank in network.tanks]
+        controlled = {control.link - 1 for control in network.controls.values()} | network.ruled_links
+        self._controlled = {network.link_ids[link]: link for link in controlled}
 
     def solve(self, situation: Situation) -> "SteadyState":
         """Return the steady state of a situation, with the segments around broken pipes shut off."""
@@ -57,26 +61,40 @@ class HydraulicModel:
         if read := situation.demands_lps:
             demands = demands.copy()
             demands[[network.node_number[name] for name in read]] = list(read.values())
-        levels = situation.levels_m
+        levels, settings = situation.levels_m, situation.settings
+        levels_m = solved_m = tuple(
+            tank.within_limits(levels[name]) if name in levels else tank.level_m for name, tank in self._tanks
+        )
+        if settings is not None:
+            solved_m = tuple(map(Tank.rounded_to_limits, network.tanks, levels_m))
         conditions = Conditions(
             situation.pattern_s,
             demands,
-            tuple(
-                tank.within_limits(levels[name]) if name in levels else tank.level_m
-                for name, tank in self._tanks
-            ),
+            solved_m,
             closed=frozenset((*links["closed"], *shut_off.links, *shut_off.valves.values())),
             opened=frozenset(links["open"]),
             drained=frozenset(shut_off.links),
+            settings=None if settings is None else self._by_number(settings),
         )
-        return SteadyState(self, conditions, shut_off)
+        return SteadyState(self, conditions, shut_off, levels_m)
+
+    def _by_number(self, settings: Mapping[str, float]) -> dict[int, float]:
+        """Return the settings of the links that still have controls, which an edit may have removed."""
+        return {self._controlled[name]: to for name, to in settings.items() if name in self._controlled}
 
 
 class SteadyState:
     """One solved state of the network. It never changes, so forks can share it."""
 
-    def __init__(self, hydraulic_model: HydraulicModel, conditions: Conditions, shut_off: Segment) -> None:
-        self.conditions, self.shut_off = conditions, shut_off
+    def __init__(
+        self,
+        hydraulic_model: HydraulicModel,
+        conditions: Conditions,
+        shut_off: Segment,
+        levels_m: tuple[float, ...] | None = None,
+    ) -> None:
+        """`levels_m` are the tanks' true levels, if those of `conditions` are rounded to their limits."""
+        self.conditions, self.shut_off, self.levels_m = conditions, shut_off, levels_m or conditions.levels_m
         self.solution = solution = hydraulic_model.hydraulics.solve(conditions)
         self.demand = np.maximum(conditions.demands_lps, 0.0)
         self.supply: Supply | None = None
@@ -84,6 +102,24 @@ class SteadyState:
         self._model, self._network = hydraulic_model.model, hydraulic_model.network
         if solution.converged:
             self.supply = supply_of(solution, conditions.demands_lps, hydraulic_model.model)
+
+    @functools.cached_property
+    def net_outflows_lps(self) -> list[float]:
+        """The flow by which each tank falls. It is 0 for one that overflows, and with no solution."""
+        tanks, outflows = self._network.tanks, self.solution.tank_outflows_lps
+        if not self.solution.converged:
+            return [0.0] * len(tanks)
+        return [
+            lps * (abs(lps) > LEAST_OUTFLOW_LPS and level_m != (t.min_level_m if lps > 0 else t.max_level_m))
+            for t, level_m, lps in zip(tanks, self.conditions.levels_m, outflows, strict=True)
+        ]
+
+    @property
+    def lowest_pressure_m(self) -> float:
+        """The lowest pressure at a junction with demand, or infinity if there is none or no solution."""
+        if self.supply is None:
+            return math.inf
+        return float(self.supply.pressure_m.min(where=self.demand > 0, initial=math.inf))
 
     def lacks_pressure(self) -> Array:
         """Return whether each junction is below the required pressure.
@@ -94,6 +130,19 @@ class SteadyState:
             return np.ones(len(self.demand), bool)
         return self.supply.pressure_m < self._model.required_pressure_m
 
+    @functools.cached_property
+    def totals(self) -> dict[str, float]:
+        """The system's metrics of supply, or none if there is no solution."""
+        return {name: float(total) for name, total in self.supply.totals().items()} if self.supply else {}
+
+    @property
+    def least_unserved_lps(self) -> float:
+        """What is unserved. With no solution, it is only the demand that is cut off."""
+        if self.supply is None:
+            return float(self.demand[self.solution.cut_off].sum())
+        return self.totals["unserved"]
+
+    @functools.cached_property
     def hours_to_empty(self) -> list[float]:
         tanks = self._network.tanks, self.conditions.levels_m, self.solution.tank_outflows_lps
         return list(map(_hours_to_empty, *tanks))
@@ -130,11 +179,11 @@ class SteadyState:
         names = [self._network.node_ids[tank.node] for tank in self._network.tanks]
         points = {
             name: {"unserved": 0.0, "demand": 0.0, "level_m": level}
-            for name, level in zip(names, self.conditions.levels_m, strict=True)
+            for name, level in zip(names, self.levels_m, strict=True)
         }
         if self.supply is not None:
             for name, outflow, hours in zip(
-                names, self.solution.tank_outflows_lps, self.hours_to_empty(), strict=True
+                names, self.solution.tank_outflows_lps, self.hours_to_empty, strict=True
             ):
                 points[name] |= {"outflow": outflow + 0.0, "hours_to_empty": hours}
         return points

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ FIRST_ERROR_CODE = 100
 VACUUM_M = -10.0
 LEAST_SIPHON_LPS = 0.01
 ROUNDING = 1e-9
+# A flow this small is the solver's noise.
+LEAST_OUTFLOW_LPS = 1e-3
 
 
 class SolverOptions(NamedTuple):
@@ -48,6 +51,20 @@ class Conditions(NamedTuple):
     opened: frozenset[int] = frozenset()
     drained: frozenset[int] = frozenset()
     """The links that are closed and hold no water."""
+    settings: Mapping[int, float] | None = None
+    """What controls and rules have set so far. With None, the file's controls act as at time 0."""
+
+    def holds(self, link: int) -> bool:
+        """Return whether a link is held open or closed, whatever its controls say."""
+        return link in self.closed or link in self.opened
+
+
+class LinkState(NamedTuple):
+    """A link in a solution, with its status as a rule names it and its setting in the project's units."""
+
+    flow_lps: float
+    status: int
+    setting: float
 
 
 class Solution(NamedTuple):
@@ -61,6 +78,10 @@ class Solution(NamedTuple):
     tank_outflows_lps: tuple[float, ...] = ()
     siphons: tuple[int, ...] = ()
     """The junctions through which water would have to pass below a vacuum."""
+    links: Mapping[int, LinkState] = {}
+    """The links that rules watch, and those that controls on junctions set."""
+    reservoirs: Mapping[int, tuple[float, float]] = {}
+    """The head above the file's in m, and the inflow in L/s, of each reservoir that rules watch."""
 
 
 def normal_conditions(network: Network, hour: float = 0) -> Conditions:
@@ -91,12 +112,22 @@ class Hydraulics:
         self._pattern_s = -1
         self._levels_m: tuple[float, ...] = (math.nan,) * len(network.tanks)
         self._isolated: tuple[object, Array, frozenset[int]] | None = None
+        premises = [premise for rule in network.rule_base for premise in rule.premises]
+        self._watched_links = {p.number for p in premises if p.subject == toolkit.R_LINK}
+        self._watched_links |= self._links.set_while_solving
+        self._watched_reservoirs = {
+            p.number for p in premises if p.subject == toolkit.R_NODE and p.number >= network.junctions
+        } - {tank.node for tank in network.tanks}
 
     def solve(self, conditions: Conditions) -> Solution:
         """Return the solution under `conditions`. A solve that does not converge is marked, not raised."""
         with self._lock:
             self._set_time_and_levels(conditions)
+            if conditions.settings:
+                conditions = conditions._replace(closed=conditions.closed | self._switched_off(conditions))
             solution = self._settle(conditions)
+            if conditions.settings is not None and self._draws_on_an_empty_tank(conditions, solution):
+                return self._settle_empty_tanks(conditions) or solution
             if not solution.converged:
                 # A part that a control has cut off is isolated like any other.
                 closed = conditions.closed | self._closed_from_the_start(conditions)
@@ -184,6 +215,15 @@ class Hydraulics:
                 continue
         toolkit.setnodevalue(self._handle, node + 1, toolkit.TANKLEVEL, level + ROUNDING)
 
+    def _switched_off(self, conditions: Conditions) -> set[int]:
+        """Return the links that controls have closed, and that nothing opens during the solve."""
+        closed = {link for link, to in (conditions.settings or {}).items() if to == toolkit.SET_CLOSED}
+        return closed - conditions.opened - self._links.set_while_solving
+
+    def _draws_on_an_empty_tank(self, conditions: Conditions, solution: Solution) -> bool:
+        tanks = zip(self.network.tanks, conditions.levels_m, solution.tank_outflows_lps, strict=False)
+        return any(lps > LEAST_OUTFLOW_LPS and level_m <= tank.min_level_m for tank, level_m, lps in tanks)
+
     def _settle(self, conditions: Conditions) -> Solution:
         isolated, closed = self._isolate(conditions)
         stopped = isolated
@@ -246,10 +286,10 @@ class Hydraulics:
         The links at such junctions are closed too, because open links with no flow can make the equations
         singular.
         """
-        held = conditions.closed, conditions.opened
+        held = conditions.closed, conditions.opened, conditions.settings
         if self._isolated is None or self._isolated[0] != held:
             may_open = self._links.may_open.copy()
-            may_open[list(conditions.opened)] = True
+            may_open[[*conditions.opened, *(conditions.settings or ())]] = True
             may_open[list(conditions.closed)] = False
             cut_off, network = self._reach.cut_off(may_open), self.network
             dry = (
@@ -280,7 +320,9 @@ class Hydraulics:
         EPANET gives numbers either way, and a small error is not proof enough: the trials may have run out
         while a valve was still opening and closing.
         """
-        self._links.start_solve(closed, conditions.opened - closed, conditions.drained, conditions.pattern_s)
+        self._links.start_solve(
+            closed, conditions.opened - closed, conditions.drained, conditions.pattern_s, conditions.settings
+        )
         return bool(
             self._project.run() < FIRST_ERROR_CODE
             and toolkit.getstatistic(self._handle, toolkit.RELATIVEERROR) <= ACCURACY
@@ -304,7 +346,26 @@ class Hydraulics:
         )
         lowest = pressure_m.min()
         siphons = self._passed((pressure_m < VACUUM_M) & ~cut_off) if lowest < VACUUM_M else ()
-        return Solution(math.isfinite(lowest), cut_off, pressure_m, drawn, leakage, outflows, siphons)
+        links = {link: self._link_state(link) for link in self._watched_links}
+        reservoirs = {node: self._reservoir_state(node) for node in self._watched_reservoirs}
+        return Solution(
+            math.isfinite(lowest), cut_off, pressure_m, drawn, leakage, outflows, siphons, links, reservoirs
+        )
+
+    def _link_state(self, link: int) -> LinkState:
+        flow, status, setting = (
+            toolkit.getlinkvalue(self._handle, link + 1, what)
+            for what in (toolkit.FLOW, toolkit.STATUS, toolkit.SETTING)
+        )
+        named = (toolkit.R_IS_CLOSED, toolkit.R_IS_OPEN, toolkit.R_IS_ACTIVE)[int(status)]
+        return LinkState(flow * self.network.flow_unit_lps, named, setting)
+
+    def _reservoir_state(self, node: int) -> tuple[float, float]:
+        head, inflow = (
+            toolkit.getnodevalue(self._handle, node + 1, w) for w in (toolkit.HEAD, toolkit.DEMAND)
+        )
+        network = self.network
+        return head * network.length_unit_m - float(network.elevation_m[node]), inflow * network.flow_unit_lps
 
     def _passed(self, junctions: Array) -> tuple[int, ...]:
         """Return those of `junctions` that water flows through."""

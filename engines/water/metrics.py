@@ -5,6 +5,7 @@ from engines.protocol import COMPONENTS_DOWN, COMPONENTS_STALE, Metric
 # This value stands for "not draining". If the metric were left out, an alert on it could not clear.
 MAX_HOURS_TO_EMPTY = 9999.0
 _NOT_DRAINING = f"{MAX_HOURS_TO_EMPTY:g} means longer, or not draining."
+_NOT_DRAINING_IN_WORDS = ((MAX_HOURS_TO_EMPTY, "not draining"),)
 
 METRICS = (
     Metric(
@@ -27,6 +28,35 @@ METRICS = (
         "lower",
         f"The least of the tanks' times at their present outflow. {_NOT_DRAINING}",
         headline=True,
+        words=_NOT_DRAINING_IN_WORDS,
+    ),
+    Metric(
+        "unserved_above_normal",
+        "Unserved above normal",
+        "L/s",
+        "higher",
+        "What is unserved beyond that in the intact network at the same hour.",
+        against_normal="unserved",
+        says="{value} of demand has lost its supply",
+    ),
+    Metric(
+        "reliability_below_normal",
+        "Reliability below normal",
+        "",
+        "higher",
+        "How far pressure reliability is below that of the intact network at the same hour.",
+        against_normal="reliability",
+        says="Pressure reliability is {value} below normal",
+    ),
+    Metric(
+        "tanks_running_empty",
+        "Tanks running empty",
+        "",
+        "higher",
+        "Tanks that are empty, or will be in 6 hours at their present outflow, outside their usual cycle.",
+        alarming=True,
+        says="{value} tanks are running empty",
+        says_at=((1, "A tank is running empty"),),
     ),
     Metric(
         "pressure_residual_m",
@@ -75,7 +105,15 @@ POINT_METRICS = (
     Metric(
         "pressure_residual_m", "Sensor residual", "m", "higher", "The gap between its reading and the model."
     ),
-    Metric("level_m", "Tank level", "m", "lower", "The last reading, or else the model's initial level."),
+    Metric("level_m", "Tank level", "m", "lower", "The last reading, moved on by the model's flows."),
+    Metric("level_age_h", "Level estimated for", "h", "higher", "Since its last reading; 0 at a reading."),
     Metric("outflow", "Tank outflow", "L/s", "higher", "Negative while the tank fills."),
-    Metric("hours_to_empty", "Tank empty in", "h", "lower", f"At the present outflow. {_NOT_DRAINING}"),
+    Metric(
+        "hours_to_empty",
+        "Tank empty in",
+        "h",
+        "lower",
+        f"At the present outflow. {_NOT_DRAINING}",
+        words=_NOT_DRAINING_IN_WORDS,
+    ),
 )

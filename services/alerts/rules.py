@@ -60,7 +60,9 @@ def default_rules(normal: Mapping[str, float], metrics: Sequence[Metric], loss: 
     Lesser rules are inhibited by greater ones, so that one fault gives one notification.
     """
     rules = []
+    gaps = {m.system + m.against_normal: m.name for m in metrics if m.against_normal and m.name in normal}
     if loss and loss in normal:
+        loss = gaps.get(loss, loss)
         rules.append(Rule(name="supply-lost", metric=loss, above=normal[loss] * 1.001, severity="critical"))
     lost = tuple(rule.name for rule in rules)
     limited = [metric for metric in metrics if metric.limits and metric.name in normal]
@@ -72,15 +74,13 @@ def default_rules(normal: Mapping[str, float], metrics: Sequence[Metric], loss: 
             continue
         # Allow a fall that doubles the normal risk, but of at least a thousandth and at most a tenth.
         fall = min(max(1 - usual, 0.001), 0.1 * usual)
-        rules.append(
-            Rule(
-                name=f"{_rule_name(system)}reliability-low",
-                metric=f"{system}reliability",
-                below=usual - fall,
-                clear=usual - fall / 2,
-                unless=lost,
+        name, metric_name = f"{_rule_name(system)}reliability-low", f"{system}reliability"
+        if gap := gaps.get(metric_name):
+            rules.append(Rule(name=name, metric=gap, above=fall, clear=fall / 2, unless=lost))
+        else:
+            rules.append(
+                Rule(name=name, metric=metric_name, below=usual - fall, clear=usual - fall / 2, unless=lost)
             )
-        )
     greater = tuple(rule.name for rule in rules)
     rules.append(
         Rule(name="component-down", metric="components_down", above=0, severity="info", unless=greater)

@@ -7,6 +7,7 @@ from operator import attrgetter
 from sqlite3 import Connection
 
 from engines import Engine, build_engine
+from engines.estimates import estimate_from
 from engines.protocol import STATE
 from engines.timeline.steps import Update
 from engines.timeline.timeline import Timeline, Written
@@ -14,7 +15,7 @@ from services.alerts import store
 from services.alerts.alert import Alert
 from services.alerts.evaluator import RuleEvaluator
 from services.runtime.set_up import alertable_metrics
-from services.storage import journal, problems
+from services.storage import journal, problems, upgrades
 from services.storage.forms import Snapshot, TimelineSettings
 from services.storage.journal import Record
 from services.storage.retention import kept_from
@@ -46,6 +47,7 @@ class Projector:
         self._engines, self._until = engines, until
         self._waiting_edit: Record | None = None
         self._rules_position = 0
+        self._upgraded_at = upgrades.upgraded_at(connection, name)
         self._updates: list[Update] = []
         saved = journal.newest_with_body(connection, name, journal.SNAPSHOT, until)
         snapshot = Snapshot.from_form(journal.body(connection, saved)) if saved else None
@@ -218,4 +220,5 @@ class Projector:
         else:
             document = journal.body(connection, position)
             self._normal = build_engine(schema_of(document["kind"]).model_validate(document))
+        self._normal = estimate_from(self._normal, self._upgraded_at)
         return self._normal.fork()

@@ -52,7 +52,8 @@ def test_a_network_with_no_varying_pattern_never_changes_by_itself(network):
 def test_an_instant_gives_what_its_hour_gives_offline():
     engine = engine_of(packaged("Net3"))
     engine.advance(START + 18 * HOUR + 5 * SECOND)
-    assert engine.points() == engine_of(packaged("Net3"), hour=18).points()
+    offline = engine_of(packaged("Net3"), hour=18).points()
+    assert {name: {m: point[m] for m in offline[name]} for name, point in engine.points().items()} == offline
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from twin_models.errors import quoted
 from twin_models.networks import reached
 from twin_models.water.project import NetworkError, Project, toolkit
+from twin_models.water.rules import read_rules
 
 FOOT_M = 0.3048
 INCH_MM = 25.4
@@ -27,6 +28,10 @@ _US_FLOWS_LPS = (
 )
 _FLOWS_LPS = (*_US_FLOWS_LPS, 1, 1 / 60, 1e6 / DAY_S, 1 / 3.6, 1000 / DAY_S, 1000)
 _ALL_BUT_VALVES = ("pipe", "pipe", "pump")
+# A tank this close to a limit counts as being there: a gauge seldom reads the exact minimum, and a tank that
+# has just left a limit would otherwise be back within a second. The smaller of the two holds.
+AT_LIMIT_WITHIN_M = 0.01
+AT_LIMIT_WITHIN_SHARE = 0.005
 
 Array = NDArray[Any]
 
@@ -57,6 +62,19 @@ class Tank:
         return max(0.0, _along(self.levels_m, self.volumes_m3, level_m) - self._dead_m3)
 
     @functools.cached_property
+    def capacity_m3(self) -> float:
+        """The volume between the minimum and the maximum level."""
+        return self.stored_m3(self.max_level_m)
+
+    @functools.cached_property
+    def range_m(self) -> float:
+        return self.max_level_m - self.min_level_m
+
+    @functools.cached_property
+    def _at_limit_within_m(self) -> float:
+        return min(AT_LIMIT_WITHIN_M, AT_LIMIT_WITHIN_SHARE * self.range_m)
+
+    @functools.cached_property
     def _dead_m3(self) -> float:
         return _along(self.levels_m, self.volumes_m3, self.min_level_m)
 
@@ -67,6 +85,12 @@ class Tank:
 
     def within_limits(self, level_m: float) -> float:
         return min(max(level_m, self.min_level_m), self.max_level_m)
+
+    def rounded_to_limits(self, level_m: float) -> float:
+        """Return the minimum or the maximum level for a tank that is as good as empty or full."""
+        if level_m <= self.min_level_m + self._at_limit_within_m:
+            return self.min_level_m
+        return self.max_level_m if level_m >= self.max_level_m - self._at_limit_within_m else level_m
 
 
 def _along(xs: list[float], ys: list[float], x: float) -> float:
@@ -98,6 +122,8 @@ class Network:
         self._read_demands(project)
         self._read_controls(project)
         self._check_numbers()
+        self.varies = bool(self.longest_pattern_s or self.tanks or self.controls or self.rule_base)
+        """Whether the intact network can change with time."""
 
     def factor(self, pattern: int, pattern_s: int) -> float:
         """Return a pattern's factor at `pattern_s` seconds into the patterns. Pattern 0 is constant."""
@@ -110,6 +136,15 @@ class Network:
         return np.bincount(
             self._demand_junction, self._demand_lps * factors[self._demand_pattern], self.junctions
         )
+
+    def usual_form(self, link: int, setting: float) -> float:
+        """Return a control's setting as SET_CLOSED, SET_OPEN, a pump's speed or a valve's set point."""
+        noun = self.link_nouns[link]
+        if setting == toolkit.SET_CLOSED or (setting == 0 and noun != "valve"):
+            return float(toolkit.SET_CLOSED)
+        if noun == "pump":
+            return 1.0 if setting == toolkit.SET_OPEN else setting
+        return setting if link in self.set_points else float(toolkit.SET_OPEN)
 
     def unreachable(self) -> list[str]:
         """Return the junctions that no source could reach even with every link open."""
@@ -158,6 +193,16 @@ class Network:
         self.roughness = project.link_values(toolkit.ROUGHNESS)
         self.starts_open = project.link_values(toolkit.INITSTATUS) > 0
         self.leaks = project.link_values(toolkit.LEAK_AREA) + project.link_values(toolkit.LEAK_EXPAN) > 0
+        settings = project.link_values(toolkit.INITSETTING).tolist()
+        self.set_points = {
+            n: settings[n] for n, t in enumerate(types) if t > toolkit.PUMP and t != toolkit.GPV
+        }
+        """The file's setting of each valve that takes one."""
+        statuses = project.link_values(toolkit.INITSTATUS).tolist()
+        self.initial_settings = [
+            self.usual_form(link, _initial_setting(statuses[link], settings[link], noun))
+            for link, noun in enumerate(self.link_nouns)
+        ]
 
     def _read_patterns(self, project: Project) -> None:
         handle = project.handle
@@ -197,6 +242,9 @@ class Network:
 
     def _read_controls(self, project: Project) -> None:
         self.rules = project.count(toolkit.RULECOUNT)
+        self.rule_base = read_rules(project)
+        self.rule_step_s: int = toolkit.gettimeparam(project.handle, toolkit.RULESTEP)
+        self.ruled_links = {a.link for rule in self.rule_base for a in (*rule.then, *rule.otherwise)}
         self.controls: dict[int, Control] = {}
         """The enabled controls, by the toolkit's index."""
         enabled = toolkit.intArray(1)
@@ -220,6 +268,13 @@ class Network:
             problems.append("[TIMES] has a start or a pattern step that is not a time")
         if problems or not self.junctions:
             raise NetworkError(problems or ["it has no junction"])
+
+
+def _initial_setting(status: float, setting: float, noun: str) -> float:
+    """Return a link's initial status and setting as a control's setting. Status 2 is an active valve."""
+    if not status:
+        return float(toolkit.SET_CLOSED)
+    return setting if noun == "pump" or status > 1 else float(toolkit.SET_OPEN)
 
 
 def _position(project: Project, node: int) -> tuple[float, float] | None:

@@ -49,6 +49,12 @@ def migrate(connection: Connection) -> None:
     connection.execute("DROP INDEX event_ids")  # it was unique
     connection.execute("CREATE INDEX event_ids ON records (twin, id) WHERE id IS NOT NULL")
     _receipts(connection)
+    # From just after each twin's last record, its engine estimates between readings.
+    connection.execute(
+        "INSERT INTO records (twin, type, ts, body)"
+        " SELECT twin, 'upgrade', max(ts) + 1, ? FROM records GROUP BY twin ORDER BY twin",
+        (zlib.compress(_text({"from_format": 1}).encode(), 1),),
+    )
 
 
 def _text(form: Json) -> str:
