@@ -3,12 +3,13 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from twin_models import checks
-from twin_models.errors import MAX_PROBLEMS_SHOWN, Problem, quoted, suggestion
+from twin_models import checks, electrical
+from twin_models.electrical import EmbeddedGenerator, Kilovolts, Limits, PerUnit, Shunt, Signed, Transformer
+from twin_models.errors import MAX_PROBLEMS_SHOWN, InvalidDocumentError, Problem, quoted, suggestion
 from twin_models.generation import Battery, Generator, unit_problems
 from twin_models.load_factors import LoadFactor, load_factor_problems, unused_categories
 from twin_models.phases import ALL_PHASES, Phases, Span, phase_problems, phases_reached
@@ -23,6 +24,12 @@ class Source:
 
     id: Id
     bus: Id
+    kv: Kilovolts | None = None
+    voltage_pu: PerUnit = 1
+    angle_deg: electrical.Angle = 0
+    short_circuit_mva: Positive | None = None
+    """Without it, the source holds its voltage under any load."""
+    r_to_x: NonNegative = 0.1
 
 
 @row
@@ -39,6 +46,10 @@ class Branch:
     temporary_rate_per_yr: NonNegative = 0
     phases: Phases | None = None
     to_phases: Phases | None = None
+    r_ohm: NonNegative | None = None
+    x_ohm: Signed | None = None
+    c_nf: NonNegative = 0
+    rating_a: Positive | None = None
 
     @property
     def span(self) -> Span:
@@ -78,15 +89,28 @@ class Load:
     category: str | None = None
     priority: Count | None = None
     phases: Phases | None = None
+    average_kvar: Signed | None = None
+    """The reactive demand at `average_kw`, with which it rises and falls."""
+    power_factor: electrical.PowerFactor | None = None
+    law: electrical.LoadLaw = "constant_power"
 
 
 @row
 class Bus:
-    """The position at which a bus is drawn: east and north in any one unit, or longitude and latitude."""
+    """A bus's position (east and north in any one unit, or longitude and latitude) and its voltages."""
 
     id: Id
-    x: Coordinate
-    y: Coordinate
+    x: Coordinate | None = None
+    y: Coordinate | None = None
+    kv: Kilovolts | None = None
+    min_voltage_pu: Annotated[float, Field(ge=0, le=1.5)] | None = None
+    max_voltage_pu: Annotated[float, Field(ge=0.5, le=2)] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.x is None) != (self.y is None):
+            raise ValueError("give both x and y, or neither")
+        if (self.min_voltage_pu or 0) >= (self.max_voltage_pu or 2):
+            raise ValueError("give min_voltage_pu below max_voltage_pu")
 
 
 class PowerModel(Model):
@@ -109,6 +133,13 @@ class PowerModel(Model):
     generators: list[Generator] = Field(default=[])
     batteries: list[Battery] = Field(default=[])
     load_factors: list[LoadFactor] = Field(default=[])
+    limits: Limits = Limits()
+    frequency_hz: Annotated[float, Field(ge=10, le=400)] = 50
+    power_factor: electrical.PowerFactor = 0.95
+    """That of the loads which give neither their own nor `average_kvar`."""
+    transformers: list[Transformer] = Field(default=[])
+    shunts: list[Shunt] = Field(default=[])
+    embedded_generators: list[EmbeddedGenerator] = Field(default=[])
 
     def ids_that_can_fail(self) -> list[str]:
         return [row.id for rows in (self.sources, self.branches, self.units) for row in rows]
@@ -163,9 +194,50 @@ class PowerModel(Model):
         """
         return self.operating_h(switch) if switch.type == "fuse" else switch.switching_h or 0.0
 
+    @property
+    def places(self) -> dict[str, tuple[float, float]]:
+        """The position of each bus that has one."""
+        return {bus.id: (bus.x, bus.y) for bus in self.buses if bus.x is not None and bus.y is not None}
+
+    @property
+    def has_electrical_data(self) -> bool:
+        """Whether a power flow can be solved: there is a source, a voltage and an impedance."""
+        voltage = any(source.kv for source in self.sources) or any(bus.kv for bus in self.buses)
+        return bool(self.sources) and (
+            bool(self.transformers) or (voltage and any(b.r_ohm or b.x_ohm for b in self.branches))
+        )
+
+    def nominal_voltages(self) -> dict[str, float]:
+        """Return the voltage in kV of each bus for which the electrical data gives one."""
+        given = [(bus.id, bus.kv) for bus in self.buses if bus.kv]
+        given += [(source.bus, source.kv) for source in self.sources if source.kv]
+        ends = {branch.id: (branch.from_bus, branch.to_bus) for branch in self.branches}
+        return electrical.nominal_voltages(given, ends, self.transformers)
+
+    @model_validator(mode="after")
+    def _check_voltages(self) -> Self:
+        if not self.has_electrical_data:
+            return self
+        try:
+            known = self.nominal_voltages()
+        except ValueError as error:
+            raise InvalidDocumentError([Problem(str(error), ())]) from None
+        cause = "kv is missing; a model with electrical data needs the voltage of every source"
+        if missing := [index for index, source in enumerate(self.sources) if source.bus not in known]:
+            raise InvalidDocumentError([Problem(cause, ("sources", index)) for index in missing])
+        return self
+
     @classmethod
     def cross_check(cls, document: checks.Document) -> Iterator[Problem]:
-        tables = ("sources", "branches", "switches", "loads", "generators", "batteries")
+        tables = (
+            "sources",
+            "branches",
+            "switches",
+            "loads",
+            "generators",
+            "batteries",
+            "embedded_generators",
+        )
         yield from checks.duplicate_ids(
             document, itertools.chain(*(checks.rows(document, t) for t in tables))
         )
@@ -173,6 +245,7 @@ class PowerModel(Model):
             yield Problem("sources is missing or empty; give a source or a generator", ("sources",))
         yield from unit_problems(document)
         yield from load_factor_problems(document)
+        yield from electrical.electrical_problems(document)
         yield from phase_problems(document)
         for at, branch in checks.rows(document, "branches"):
             if (bus := checks.text(branch, "from")) and bus == checks.text(branch, "to"):
@@ -206,6 +279,9 @@ class PowerModel(Model):
             yield Problem(cause, ("loads", index))
         yield from unused_categories(self.load_factors, [load.category for load in self.loads])
         yield from self._stray_units()
+        if not self.has_electrical_data and any(b.r_ohm or b.x_ohm or b.rating_a for b in self.branches):
+            cause = "no power flow is solved: it needs kv on the sources, and r_ohm or x_ohm on the lines"
+            yield Problem(cause, ("branches",))
         yield from self._idle_settings()
 
     def _loads_on_dead_phases(self, live: dict[str, str]) -> Iterator[Problem]:

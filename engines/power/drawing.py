@@ -24,7 +24,7 @@ def power_diagram(model: PowerModel) -> Diagram:
         devices[switch.branch].append(Device(switch.id, bus[switch.bus], shape))
     ties = {switch.branch for switch in model.switches if switch.normally_open}
     nodes = [Node(source.id, "source", component=source.id) for source in model.sources]
-    places = true_to_shape({row.id: (row.x, row.y) for row in model.buses})
+    places = true_to_shape(model.places)
     nodes += [Node(name, "junction", position=places.get(own)) for own, name in bus.items()]
     nodes += [Node(load.id, "load", component=load.id, point=load.id) for load in model.loads]
     nodes += [Node(unit.id, unit.type, component=unit.id) for unit in model.generators]
