@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from engines.capabilities import ContingencyRisk
+from engines.hazard import Hazard
 from engines.power.metrics import METRICS, POINT_METRICS, customer_indices, ratio
 from engines.power.reliability import ranking
 from engines.power.supply import Supply
@@ -37,40 +38,27 @@ class Assessor(ABC):
     def fork(self, supply: Any) -> Self:
         """Return an independent copy that assesses `supply`, which is a fork of this one's supply."""
 
+    def set_state(self, name: str, state: str) -> None:  # noqa: B027 - most read all from the supply
+        """Follow a component's new state, after the supply has."""
+
+    def set_hazard(self, hazard: Hazard) -> None:  # noqa: B027
+        """Follow a new hazard, after the supply has."""
+
 
 class GridAssessor(Assessor):
     """The metrics of a passive network, which its grid keeps up to date by itself."""
 
-    metrics, point_metrics = METRICS, POINT_METRICS
+    metrics: Sequence[Metric] = METRICS
+    point_metrics: Sequence[Metric] = POINT_METRICS
 
     def __init__(self, supply: Supply) -> None:
         self._model, self._grid, self._loads = supply.model, supply.grid, supply.loads
 
     def assess(self) -> Assessment:
-        demand, unserved, customers_out, interruptions, customer_hours, eens, surviving = self._grid.totals()
-        return Assessment(
-            {
-                "unserved": unserved,
-                "customers_out": round(customers_out),
-                "reliability": ratio(surviving, demand),
-                "faults_unisolated": self._grid.faults_unisolated(),
-                "eens": eens,
-                **customer_indices(interruptions, customer_hours, self._loads.customers),
-            }
-        )
+        return Assessment(self._metrics_of(self._grid.totals()))
 
     def points(self, numbers: list[int]) -> Points:
-        points, ids = {}, self._loads.ids
-        for number, (demand, supplied, rate, hours) in zip(numbers, self._grid.metrics(numbers), strict=True):
-            points[ids[number]] = {
-                "supplied": int(supplied),
-                "unserved": 0.0 if supplied else demand,
-                "demand": demand,
-                "failure_rate": rate,
-                "outage_h": hours,
-                "eens": demand * hours,
-            }
-        return points
+        return self._points_of(numbers, self._grid.metrics(numbers))
 
     def changed_points(self) -> Points:
         return self.points(self._grid.take_changed_loads())
@@ -80,3 +68,27 @@ class GridAssessor(Assessor):
 
     def fork(self, supply: Supply) -> Self:
         return type(self)(supply)
+
+    def _metrics_of(self, totals: list[float]) -> dict[str, float]:
+        demand, unserved, customers_out, interruptions, customer_hours, eens, surviving = totals
+        return {
+            "unserved": unserved,
+            "customers_out": round(customers_out),
+            "reliability": ratio(surviving, demand),
+            "faults_unisolated": self._grid.faults_unisolated(),
+            "eens": eens,
+            **customer_indices(interruptions, customer_hours, self._loads.customers),
+        }
+
+    def _points_of(self, numbers: list[int], rows: list[Any]) -> Points:
+        points, ids = {}, self._loads.ids
+        for number, (demand, supplied, rate, hours) in zip(numbers, rows, strict=True):
+            points[ids[number]] = {
+                "supplied": int(supplied),
+                "unserved": 0.0 if supplied else demand,
+                "demand": demand,
+                "failure_rate": rate,
+                "outage_h": hours,
+                "eens": demand * hours,
+            }
+        return points

@@ -16,6 +16,7 @@ from engines.power.islands.assessment import IslandAssessor
 from engines.power.islands.supply import IslandSupply
 from engines.power.islands.units import hazard_class
 from engines.power.metrics import METRICS, POINT_METRICS
+from engines.power.protection.assessment import NOT_HONOURED, ProtectionAssessor
 from engines.power.reliability import ranking
 from engines.power.restoration import flisr, island_repairs
 from engines.power.restoration.switching import Switching
@@ -57,10 +58,11 @@ class PowerEngine(
         self._rates = self._failure_rates()
         if model.is_passive:
             self.supply = GridSupply(model, self.facts)
-            self.assessor = GridAssessor(self.supply)
+            self.assessor = (ProtectionAssessor if model.has_protection_data else GridAssessor)(self.supply)
         else:
             self.supply = IslandSupply(model, self.facts, self._rates)
             self.assessor = IslandAssessor(self.supply)
+        self._ignores_protection_data = not model.is_passive and model.has_protection_data
         self.grid, self.unit_ids = self.supply.grid, self.supply.unit_ids
         self.metrics, self.point_metrics = self.assessor.metrics, self.assessor.point_metrics
         self._bus_of_node = {self.grid.network.bus_nodes[bus]: name for bus, name in bus_names(model).items()}
@@ -127,7 +129,10 @@ class PowerEngine(
         return [self.supply.loads.ids[number] for number in np.flatnonzero(worse)]
 
     def _assess(self) -> Assessment:
-        return self.assessor.assess()
+        assessment = self.assessor.assess()
+        if self._ignores_protection_data:
+            assessment.notes = [*assessment.notes, NOT_HONOURED]
+        return assessment
 
     def _interpret(self, event: Event) -> None:
         if event.value is not None:
@@ -143,7 +148,8 @@ class PowerEngine(
     def _fact_changed(self, key: Key, value: Any) -> None:
         name, aspect = key
         if aspect == STATE:
-            self.supply.set_state(name, value or self.components[name].states[0])
+            self.supply.set_state(name, state := value or self.components[name].states[0])
+            self.assessor.set_state(name, state)
         elif aspect == BEFORE_ZERO:
             self.supply.loads.note_zero(name, value)
         else:
@@ -152,6 +158,7 @@ class PowerEngine(
     def _hazard_changed(self) -> None:
         self._rates = self._failure_rates()
         self.supply.set_rates(self._rates)
+        self.assessor.set_hazard(self.hazard)
 
     def _failure_rates(self) -> dict[str, float]:
         model, hazard = self.model, self.hazard
