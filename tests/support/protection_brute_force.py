@@ -139,5 +139,6 @@ def random_protected_network(rng: random.Random, max_buses=10, max_unsure=3):
         switch["failure_probability"] = rng.choice([0.02, 0.3, 0.3, 1])
     for branch in document["branches"]:
         branch["temporary_rate_per_yr"] = rng.choice([0, 0.4, 2])
-    document["branches"][0]["temporary_rate_per_yr"] = 0.7
+    stub = {"id": "stub", "from": "B1", "to": "end", "failure_rate_per_yr": 0, "repair_h": 1}
+    document["branches"].append(stub | {"temporary_rate_per_yr": 0.7})  # so that there is protection data
     return document

@@ -14,7 +14,14 @@ LEAST_DAYS = 9
 
 Length = Literal["sustained", "momentary", "undecided"]
 
-PREDICTED_BY = {"saifi": "saifi", "saidi": "saidi", "eens": "ens", "lole": "outage_h", "outage_h": "outage_h"}
+PREDICTED_BY = {
+    "saifi": "saifi",
+    "saidi": "saidi",
+    "maifi": "maifi_e",
+    "eens": "ens",
+    "lole": "outage_h",
+    "outage_h": "outage_h",
+}
 """The predicted yearly indices of any kind, each with the historical index that it predicts."""
 # A system's `failure_rate` counts its components' failures, most of which may interrupt nobody.
 PREDICTED_FOR_POINTS_BY = PREDICTED_BY | {"failure_rate": "interruptions"}

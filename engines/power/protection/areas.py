@@ -74,8 +74,9 @@ class Areas:
         bus, branch, *_ = network.edges.item(edge)
         if state in ("open", "closed"):
             self._opened = self._opened | {name} if state == "open" else self._opened - {name}
-            opened = self._opened if grid.open_switches[edge] else ()
-            self.links[edge] = devices.link_of(self._model, self._switches[edge], opened)
+            opened = [s for s in self._switches[edge] if s.id in self._opened and grid.open_switches[edge]]
+            link = self.links[edge]
+            link["closed"], link["close_h"] = not opened, devices.closing_h(self._model, opened)
             return [bus, branch]
         if edge < network.branch_edges:
             return [bus, branch, network.edges.item(edge + 1)[0]]
@@ -92,7 +93,8 @@ class Areas:
         grid, places = self._grid, self.places
         starts = np.arange(len(places)) if seeds is None else np.array(sorted(seeds))
         count = _list_area(*grid.protection, grid.switching.arcs, places, starts, self._listed)
-        nodes, sections = self._listed[:count].copy(), np.empty(count, np.int32)
+        # Sorted, so that a list of failures that is cut short does not depend on where the search began.
+        nodes, sections = np.sort(self._listed[:count]), np.empty(count, np.int32)
         section_count, link_count = _cut_out(
             *grid.switching, grid.network.arc_edge, places, nodes, sections, self.links, self._links_made
         )

@@ -35,7 +35,7 @@ NOT_HONOURED = (
 CUT_SHORT = (
     f"Where a fault is fed from several sides, at most {MAX_FAILURES} protective devices are taken to fail "
     f"at once ({MAX_FAILURES_IN_A_LARGE_MESH} in a mesh of over {LARGE_MESH_SECTIONS} sections). More could "
-    "here, so the indices are slightly too good."
+    "here, so the indices may be too good."
 )
 
 
@@ -73,11 +73,7 @@ class ProtectionAssessor(GridAssessor):
         return self.points(self._indices.take_changed_loads())
 
     def rank_contingencies(self, rates: Mapping[str, float], limit: int) -> dict[str, ContingencyRisk]:
-        entries = ranking.rank_contingencies(self._model, self._grid, len(rates))
-        for branch, risk in zip(self._model.branches, self._indices.risks().tolist(), strict=True):
-            if branch.id in entries:
-                entries[branch.id]["risk"] = risk
-        return dict(sorted(entries.items(), key=lambda item: -item[1]["risk"])[:limit])
+        return ranking.rank_contingencies(self._model, self._grid, limit, self._indices.risks())
 
     def fork(self, supply: Supply) -> Self:
         fork = copy.copy(self)

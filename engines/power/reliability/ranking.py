@@ -14,13 +14,18 @@ from engines.power.topology.network import Network
 from twin_models.power import PowerModel
 
 
-def rank_contingencies(model: PowerModel, grid: Grid, limit: int) -> dict[str, ContingencyRisk]:
-    """Return the live branches that are expected to cost the most energy in a year. All add up to `eens`."""
+def rank_contingencies(
+    model: PowerModel, grid: Grid, limit: int, bus_risks: Array | None = None
+) -> dict[str, ContingencyRisk]:
+    """Return the live branches that are expected to cost the most energy in a year. All add up to `eens`.
+
+    `bus_risks`, by branch, replaces what the graph of buses gives. Single phases still add to it.
+    """
     network = grid.network
     branch_nodes = network.edges["v"][: network.branch_edges : 2].astype(np.intp)  # indexing is done in intp
     live = grid.protection.nodes["group"][branch_nodes] != UNREACHED
     load_nodes, on_supply = network.load_nodes[grid.load_order], grid.loads["demand"] * grid.loads["supplied"]
-    risk, dominated = np.zeros(len(branch_nodes)), []
+    risk, dominated = np.zeros(len(branch_nodes)) if bus_risks is None else bus_risks.copy(), []
     for layer in (grid.protection, grid.switching):
         nodes, total = layer.nodes, np.zeros(len(layer.nodes))
         demand_dominated(nodes, load_nodes, on_supply, total, np.zeros(len(nodes), np.int32))
@@ -30,7 +35,8 @@ def rank_contingencies(model: PowerModel, grid: Grid, limit: int) -> dict[str, C
             for loads, groups in grid.further_dominators(layer):
                 further[groups] += on_supply[loads].sum()
             dominated[-1] += further[nodes["group"][branch_nodes]] * live
-        risk += dominated[-1] * nodes["hours"][branch_nodes]
+        counted = dominated[-1] if bus_risks is None else dominated[-1] - total[branch_nodes]
+        risk += counted * nodes["hours"][branch_nodes]
     dropped, waiting = dominated
     candidates = np.flatnonzero(live)
     if len(candidates) > limit:

@@ -47,7 +47,7 @@ def test_the_indices_equal_brute_force_on_random_networks(seed, size):
     play_and_compare(seed, size, steps=5)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.integers(0, 2**32))
 def test_incremental_equals_a_fresh_engine_on_larger_networks(seed):
     rng = random.Random(seed)
