@@ -11,6 +11,7 @@ from twin_models import checks, electrical
 from twin_models.electrical import EmbeddedGenerator, Kilovolts, Limits, PerUnit, Shunt, Signed, Transformer
 from twin_models.errors import MAX_PROBLEMS_SHOWN, InvalidDocumentError, Problem, quoted, suggestion
 from twin_models.generation import Battery, Generator, unit_problems
+from twin_models.geography import Route, geography_problems
 from twin_models.load_factors import LoadFactor, load_factor_problems, unused_categories
 from twin_models.phases import ALL_PHASES, Phases, Span, phase_problems, phases_reached
 from twin_models.schema import ANY_CASE, Coordinate, Count, Id, Model, NonNegative, Positive, ZoneName, row
@@ -126,6 +127,9 @@ class PowerModel(Model):
     switches: list[Switch] = Field(default=[])
     loads: list[Load] = Field(min_length=1)
     buses: list[Bus] = Field(default=[])
+    routes: list[Route] = Field(default=[])
+    geographic: bool = False
+    """Whether positions are longitude and latitude (WGS 84), so that the network can lie on a map."""
     timezone: ZoneName = "UTC"
     weather_spell_h: Annotated[int, Field(ge=1, le=HOURS_PER_YEAR)] = 6
     wind: Wind | None = None
@@ -252,6 +256,7 @@ class PowerModel(Model):
                 yield Problem(f"from and to are both {quoted(bus)}; a branch joins two buses", at)
         if not isinstance(document.get("branches", []), list):
             return
+        yield from geography_problems(document)
         branches = checks.ids(document, "branches")
         yield from checks.dangling(document, "switches", "branch", branches, "a branch")
         for at, switch in checks.rows(document, "switches"):

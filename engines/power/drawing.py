@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 
-from engines.diagram import Device, Diagram, Link, Node, true_to_shape
+from engines.diagram import Device, Diagram, Link, Node, east_west_scale, web_mercator
 from twin_models.generation import Battery, Generator
+from twin_models.geography import parse_places
 from twin_models.power import Load, PowerModel, Source
 
 
@@ -24,16 +25,30 @@ def power_diagram(model: PowerModel) -> Diagram:
         devices[switch.branch].append(Device(switch.id, bus[switch.bus], shape))
     ties = {switch.branch for switch in model.switches if switch.normally_open}
     nodes = [Node(source.id, "source", component=source.id) for source in model.sources]
-    places = true_to_shape(model.places)
+    scale = east_west_scale(model.places.values())
+
+    def drawn(x: float, y: float) -> tuple[float, float]:
+        return web_mercator(x, y) if model.geographic else (x * scale, y)
+
+    places = {name: drawn(*place) for name, place in model.places.items()}
+    via = {route.id: tuple(drawn(*place) for place in parse_places(route.via)) for route in model.routes}
     nodes += [Node(name, "junction", position=places.get(own)) for own, name in bus.items()]
     nodes += [Node(load.id, "load", component=load.id, point=load.id) for load in model.loads]
     nodes += [Node(unit.id, unit.type, component=unit.id) for unit in model.generators]
     nodes += [Node(unit.id, "battery", component=unit.id) for unit in model.batteries]
     links = [Link(source.id, bus[source.bus]) for source in model.sources]
     links += [
-        Link(bus[b.from_bus], bus[b.to_bus], b.id, b.type, spare=b.id in ties, devices=tuple(devices[b.id]))
+        Link(
+            bus[b.from_bus],
+            bus[b.to_bus],
+            b.id,
+            b.type,
+            spare=b.id in ties,
+            devices=tuple(devices[b.id]),
+            via=via.get(b.id, ()),
+        )
         for b in model.branches
     ]
     links += [Link(bus[load.bus], load.id) for load in model.loads]
     links += [Link(bus[unit.bus], unit.id) for unit in model.units]
-    return Diagram(nodes, links)
+    return Diagram(nodes, links, geographic=model.geographic)
