@@ -36,6 +36,12 @@ _UNIT_SECONDS = {
 }
 
 
+class RepeatedTime(InputError):
+    """A time with no zone in the hour that clocks repeat in autumn. `instants` are its two meanings."""
+
+    instants: tuple[int, int]
+
+
 def parse_instant(value: object, zone: tzinfo | None = None) -> int:
     """Parse ISO 8601, or epoch time in s, ms, µs or ns, into nanoseconds. Raises InputError.
 
@@ -91,8 +97,18 @@ def _from_calendar(text: str, zone: tzinfo | None) -> int:
             )
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise InputError(f"the time {quoted(text)} falls in a clock change of {zone}; add its offset")
-    return (moment - _EPOCH) // timedelta(microseconds=1) * 1000 + nanoseconds
+            cause = f"the time {quoted(text)} falls in a clock change of {zone}; add its offset"
+            first, second = (_instant_of(moment.replace(fold=fold)) + nanoseconds for fold in (0, 1))
+            if first > second:  # the hour that is skipped in spring
+                raise InputError(cause)
+            error = RepeatedTime(cause)
+            error.instants = first, second
+            raise error
+    return _instant_of(moment) + nanoseconds
+
+
+def _instant_of(moment: datetime) -> int:
+    return (moment - _EPOCH) // timedelta(microseconds=1) * 1000
 
 
 def _offset_of(abbreviation: str, clock: str, zone: tzinfo | None, text: str) -> str:

@@ -19,7 +19,7 @@ from engines.cyber_power.risk_indices import RiskIndices
 from engines.cyber_power.shedding import FIRST_SEGMENT, LOLP, SHED_KW
 from engines.cyber_power.system import System
 from engines.diagram import Diagram
-from engines.meters import BEFORE_ZERO, ZERO_SHARE, EarlierReading
+from engines.meters import BEFORE_ZERO, EarlierReading, has_fallen_to_zero
 from engines.protocol import STATE, Assessment, Component, Engine, Key, Points
 from engines.turbines import output_share
 from twin_models.cyber_power import CyberPowerModel
@@ -264,8 +264,9 @@ class CyberPowerEngine(Engine, can.ChecksNeeds, can.InfersImpairments):
         if value <= demand and not is_wild and self._is_cut_short(name):
             return
         earlier = self.facts.get((name, BEFORE_ZERO)) or EarlierReading(demand=demand, until=ts)
-        before = earlier["demand"]
-        self._put((name, BEFORE_ZERO), earlier if before and value <= ZERO_SHARE * before else None)
+        usual = self._operating_point.mean_load_kw[self._segment_number[name]]
+        is_zero = has_fallen_to_zero(value, earlier["demand"] or 0, usual)
+        self._put((name, BEFORE_ZERO), earlier if is_zero else None)
         self._put((name, LOAD_KW), value)
 
     def _take_back_zeros(self, ts: int) -> None:

@@ -3,7 +3,7 @@
 import copy
 from typing import Self
 
-from engines.meters import BEFORE_ZERO, ZERO_SHARE, EarlierReading
+from engines.meters import BEFORE_ZERO, EarlierReading, has_fallen_to_zero
 from engines.power.components import LOAD_KW
 from engines.power.reliability.grid import Grid
 from engines.protocol import Facts, Put
@@ -21,6 +21,7 @@ class Loads:
         self.customers = sum(load.customers for load in model.loads)
         self.at_zero: set[int] = set()
         """The loads that have the fact BEFORE_ZERO."""
+        self._usual_kw = {load.id: max(load.average_kw, load.peak_kw or 0) for load in model.loads}
         self._grace = model.zero_grace_s * SECOND
 
     def take_reading(self, put: Put, facts: Facts, grid: Grid, event: Event) -> None:
@@ -31,7 +32,7 @@ class Loads:
             return
         earlier = facts.get((name, BEFORE_ZERO))
         before = earlier["demand"] if earlier else demand
-        if before > 0 and value <= ZERO_SHARE * before:
+        if has_fallen_to_zero(value, before, self._usual_kw[name]):
             put((name, BEFORE_ZERO), earlier or EarlierReading(demand=before, until=event.ts))
         elif earlier:
             put((name, BEFORE_ZERO), None)

@@ -10,7 +10,7 @@ from engines import capabilities as can
 from engines.diagram import Diagram
 from engines.estimates import Estimate, EstimatesOverTime
 from engines.jit import Array
-from engines.meters import BEFORE_ZERO, ZERO_SHARE, EarlierReading
+from engines.meters import BEFORE_ZERO, EarlierReading, has_fallen_to_zero
 from engines.protocol import STATE, Assessment, Engine, Key, Points, Undo
 from engines.water.assessing import (
     ESTIMATED,
@@ -337,7 +337,7 @@ class WaterEngine(Engine, can.ChecksNeeds, EstimatesOverTime, can.TracesSupply, 
             self._put((name, BEFORE_READING), replaced)
         earlier = self._known[BEFORE_ZERO].get(name, replaced)
         normal = usual if earlier["demand"] is None else earlier["demand"]
-        self._put((name, BEFORE_ZERO), earlier if value <= ZERO_SHARE * normal > 0 else None)
+        self._put((name, BEFORE_ZERO), earlier if has_fallen_to_zero(value, normal, usual) else None)
         self._put((name, DEMAND), value)
         if starved and starved[0] == ts:
             self._starved = starved

@@ -1,12 +1,12 @@
 """What an event must pass before it enters the journal."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import tzinfo
 
 from engines.protocol import Component, check_event
 from twin_models.errors import InputError
 from twin_models.events import Event, parse_event
-from twin_models.times import SECOND, format_instant
+from twin_models.times import SECOND, RepeatedTime, format_instant
 
 # One event from the future would make all true ones look old.
 MAX_SECONDS_AHEAD = 300
@@ -21,9 +21,19 @@ def admit(
     topic_component: str | None = None,
     default_ts: int | None = None,
     suggest: bool = True,
+    choose_instant: Callable[[tuple[int, int], int], int] | None = None,
 ) -> Event:
-    """Parse and check one event, and return it. Raises InputError with the reason for refusing it."""
-    event = parse_event(fields, now if default_ts is None else default_ts, topic_component, zone)
+    """Parse and check one event, and return it. Raises InputError with the reason for refusing it.
+
+    `choose_instant` is given the two meanings of a time in autumn's repeated hour, and `now`. Without it,
+    such a time is refused.
+    """
+    try:
+        event = parse_event(fields, now if default_ts is None else default_ts, topic_component, zone)
+    except RepeatedTime as time:
+        if choose_instant is None or not isinstance(fields, Mapping):
+            raise
+        event = parse_event({**fields, "ts": None}, choose_instant(time.instants, now), topic_component)
     if event.ts > now + MAX_SECONDS_AHEAD * SECOND:
         raise InputError(
             f"ts is {format_instant(event.ts)}, which is in the future; check the sender's clock"

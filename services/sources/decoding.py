@@ -1,5 +1,6 @@
 """The decoding of messages into batches of checked events, one batch for each twin."""
 
+import contextlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -8,9 +9,11 @@ from typing import Any, NamedTuple
 
 from services.sources.admission import admit
 from services.sources.payloads import payload_content, split_payload
+from services.sources.repeated_hour import nearest_to_arrival
 from services.sources.tags import Components, Tag, TagMap
 from twin_models.errors import InputError, quoted
 from twin_models.events import Event
+from twin_models.times import parse_instant
 from twin_models.wire.json_paths import Document, Found, JsonPath
 
 MAX_REASONS_GIVEN = 10
@@ -35,14 +38,22 @@ class EventBatch:
     is_retained: bool = False
     after_a_gap: bool = False
     """Messages may have been missed before this one."""
+    marks: int = 0
+    """How many of the events only mark a component whose report was not understood."""
+
+    def mark_stale(self, component: str, ts: int) -> None:
+        """Mark a component as stale, because its device spoke and was not understood."""
+        self.events.append(Event(component, ts=ts, good=False))
+        self.marks += 1
 
     @property
     def reason(self) -> str:
         """The reasons for refusing events, as one text."""
-        total = len(self.events) + len(self.reasons)
+        applied = len(self.events) - self.marks
+        total = applied + len(self.reasons)
         if total == 1:
             return self.reasons[0]
-        outcome = f"{len(self.reasons)} of {total} events refused, {len(self.events)} applied"
+        outcome = f"{len(self.reasons)} of {total} events refused, {applied} applied"
         return "; ".join([outcome, *self.reasons[:MAX_REASONS_GIVEN]])
 
 
@@ -69,17 +80,31 @@ class Decoder:
         """Decode a message on a topic of the tag map."""
         tags = self.tags.by_topic[message.topic]
         batches = {twin: EventBatch(twin, message) for twin in dict.fromkeys(tag.twin for tag in tags)}
+        document = None
         try:
             document = Document(payload_content(message.payload))
             found = [(tag, each) for tag in tags for each in document.find(tag.path or JsonPath(()))]
             if not found and not document.was_filtered:
                 raise InputError("none of this topic's paths in the tag map is in the payload")
         except InputError as error:
-            return [EventBatch(twin, message, reasons=[str(error)]) for twin in batches]
+            for batch in batches.values():
+                batch.reasons.append(str(error))
+            if document is None and message.payload:  # an empty one only clears a retained message
+                for twin, component in dict.fromkeys((tag.twin, tag.component) for tag in tags):
+                    batches[twin].mark_stale(component, message.arrival)
+            return batches.values()
         for tag, each in found:
             place = f"tag of {quoted(tag.component)}: "
-            self.add(batches[tag.twin], place, tag.component, _tagged, tag, each, document)
+            if not self.add(batches[tag.twin], place, tag.component, _tagged, tag, each, document):
+                batches[tag.twin].mark_stale(tag.component, self._time_of(tag, each, document, message))
         return batches.values()
+
+    def _time_of(self, tag: Tag, found: Found, document: Document, message: Message) -> int:
+        """Return a refused value's own time if it has one, so that the device's next report is newer."""
+        with contextlib.suppress(InputError):
+            if tag.ts_path and len(stamps := document.find(tag.ts_path, found.holder)) == 1:
+                return min(parse_instant(stamps[0].value, self._zone), message.arrival)
+        return message.arrival
 
     def reworded(self, twin: str, component: str | None, fields: object) -> object:
         """Return an event's fields with the tag map's words and units translated."""
@@ -94,8 +119,8 @@ class Decoder:
         component: str | None,
         read: Callable[..., object],
         *arguments: Any,
-    ) -> None:
-        """Add to the batch the event whose fields `read` returns, or the reason for refusing it."""
+    ) -> bool:
+        """Add to the batch the event whose fields `read` returns. Return False if it is refused."""
         try:
             event = admit(
                 read(*arguments),
@@ -104,11 +129,13 @@ class Decoder:
                 zone=self._zone,
                 topic_component=component,
                 suggest=len(batch.reasons) < MAX_REASONS_GIVEN,
+                choose_instant=nearest_to_arrival,
             )
         except InputError as error:
             batch.reasons.append(f"{place}{error}")
-        else:
-            batch.events.append(event)
+            return False
+        batch.events.append(event)
+        return True
 
 
 def _tagged(tag: Tag, found: Found, document: Document) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from engines.protocol import Component
 from services.sources.admission import admit
+from services.sources.repeated_hour import RowOrder
 from twin_models.errors import MAX_PROBLEMS_SHOWN, InputError, quoted, suggestion
 from twin_models.event_files import read_event_rows
 from twin_models.events import Event
@@ -56,6 +57,7 @@ def _admitted(
 ) -> tuple[list[Event], list[str]]:
     now = time.time_ns()
     events: list[Event] = []
+    order = RowOrder()
     by_id: dict[tuple[str | None, str], Event] = {}
     problems: list[str] = []
     for place, fields in read_event_rows(path):
@@ -64,15 +66,25 @@ def _admitted(
                 raise fields
             last = events[-1].ts if events else now
             suggest = len(problems) < MAX_PROBLEMS_SHOWN
-            event = admit(fields, components, now=now, zone=zone, default_ts=last, suggest=suggest)
+            event = admit(
+                fields,
+                components,
+                now=now,
+                zone=zone,
+                default_ts=last,
+                suggest=suggest,
+                choose_instant=order.put_off,
+            )
+            has_ts = isinstance(fields, Mapping) and fields.get("ts") is not None
             if event.id is not None:
                 earlier = by_id.get((event.id, event.component))
-                has_ts = isinstance(fields, Mapping) and fields.get("ts") is not None
                 if earlier and not has_ts and earlier._replace(ts=event.ts) == event:
                     event = earlier  # with that row's time, it is known as a duplicate
                 by_id[event.id, event.component] = event
+            order.note(len(events), event.ts, has_ts=has_ts)
             events.append(event)
         except InputError as error:
             problems.append(f"{place}: {error}")
+    order.settle(events)
     first = next((event.ts for event in events if event.ts != now), now)
     return [event._replace(ts=first) if event.ts == now else event for event in events], problems

@@ -1,9 +1,18 @@
 """A telemetry payload, taken apart into the fields of its events."""
 
+import re
+
 from twin_models.errors import InputError
 from twin_models.event_files import decode_json
 from twin_models.wire.mqtt import MAX_EVENTS_IN_A_MESSAGE, MAX_PAYLOAD_BYTES
 from twin_models.wire.tag_maps import bare_fields
+
+# A string, or a number as C's printf and PLCs write it but JSON does not: 250. .5 +1 nan -inf 1.#INF
+_STRING_OR_LOOSE_NUMBER = re.compile(
+    r'"(?:[^"\\]|\\.)*+"?|'
+    r"(?<![^\s:,\[])([-+]?(?:\d*+\.\d*+(?:#\w+|e[-+]?\d+)?|nan|inf(?:inity)?)|\+\d++)(?=\s*+[,}\]])",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 def payload_text(payload: bytes | bytearray) -> str:
@@ -20,9 +29,18 @@ def payload_text(payload: bytes | bytearray) -> str:
 
 
 def payload_content(payload: bytes | bytearray) -> object:
-    """Return the decoded JSON, or the text of a bare word or number."""
+    """Return the decoded JSON, or the text of a bare word or number. Raises InputError."""
     text = payload_text(payload)
-    return decode_json(text) if text[0] in '{["' or text == "null" else text
+    if text[0] not in '{["' and text != "null":
+        return text
+    try:
+        return decode_json(text)
+    except InputError as error:
+        # One badly printed reading must not hide a trip beside it. Numbers are read from text anyway.
+        try:
+            return decode_json(_STRING_OR_LOOSE_NUMBER.sub(lambda m: f'"{m[1]}"' if m[1] else m[0], text))
+        except InputError:
+            raise error from None
 
 
 def split_payload(payload: bytes | bytearray, component: str | None) -> list[object]:

@@ -134,7 +134,9 @@ class TagMap:
 def _meaning(row: TagRow, sort: Component) -> Meaning:
     subject = f"{quoted(row.component)} is a {sort.noun}"
     if row.is_state and row.is_reading:
-        raise InputError("a tag has either words for states, or a quantity, scale and unit; use two rows")
+        raise InputError(
+            "a tag has either words for states, or a quantity, scale, unit and range; use two rows"
+        )
     quantity = None
     if row.is_reading or not (row.is_state or sort.states):
         if not sort.quantities:

@@ -147,7 +147,8 @@ def test_after_our_own_absence_every_node_must_answer(wire):
 
 def test_a_boolean_needs_a_polarity(wire):
     assert wire.send(0, "NBIRTH", 0, Metric("CB1", 0, BOOLEAN, True), Metric("LP1", 1, DOUBLE)) == [
-        (0, "LP1", "stale")
+        (0, "CB1", "stale"),
+        (0, "LP1", "stale"),
     ]
     assert "it reports closed or open" in wire.reasons[0]
 

@@ -103,7 +103,50 @@ def test_a_value_means_what_its_tag_says(tmp_path, topic, payload, meant):
 )
 def test_what_a_tag_does_not_explain_is_refused(tmp_path, topic, payload, words):
     batch = unpacked(tag_map(tmp_path, MAP), topic, payload)
-    assert (batch.events, words in batch.reason) == ([], True), batch.reason
+    assert words in batch.reason
+    assert not any(event.good for event in batch.events)
+    assert bool(batch.events) == ("none of" not in words)
+
+
+RTU = "topic,path,component,polarity,unit,min,max\nrtu,$.p,LP1,,MW,0.01,0.7\nrtu,$.closed,CB1,closed,,,\n"
+
+
+@pytest.mark.parametrize(
+    ("payload", "meant", "reason"),
+    [
+        ('{"closed":0,"p":.25}', [250, "open"], ""),
+        ('{"closed":0.,"p":+0.7, "note": "a,1.,b"}', [700, "open"], ""),
+        ('{"closed":0,"p":nan}', ["stale", "open"], "1 of 2 events refused, 1 applied"),
+        ('{"closed":0,"p":-1.#IND}', ["stale", "open"], "give a number"),
+        ('{"closed":0,"p":65.535}', ["stale", "open"], "65.535, above the tag's max of 0.7"),
+        ('{"closed":0,"p":0}', ["stale", "open"], "below the tag's min of 0.01"),
+        ('{"closed":7,"p":0.25}', [250, "stale"], "the tag map accepts"),
+        ('{"closed":0,"p":0,25}', ["stale", "stale"], "not valid JSON"),
+        ('{"closed":0,"p":0.2', ["stale", "stale"], "not valid JSON"),
+        ('{"' + '\\"' * 400_000, ["stale", "stale"], "not valid JSON"),
+        ("", [], "empty"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_bad_value_hides_no_trip_and_what_is_not_understood_goes_stale(tmp_path, payload, meant, reason):
+    batch = unpacked(tag_map(tmp_path, RTU), "rtu", payload)
+    assert [e.state or e.value if e.good else "stale" for e in batch.events] == meant
+    assert reason in batch.reason if reason else not batch.reasons
+
+
+def test_a_range_must_hold_something(tmp_path):
+    with pytest.raises(InputError, match="row 2: min is 5, so max must be above that, not 5"):
+        tag_map(tmp_path, "component,min,max\nLP1,5,5\n")
+
+
+def test_a_replay_keeps_to_the_stale_limits_of_the_tag_map(tmp_path):
+    (tmp_path / "tags.csv").write_text("component,stale_after_s\nLP1,60\n")
+    (tmp_path / "c.yaml").write_text("tag_map: tags.csv")
+    (tmp_path / "e.csv").write_text("ts,component,state,value\n1648731000,LP1,,5\n1648731061,CB1,open,\n")
+    ran = reltwin(
+        "replay", model_file(tmp_path), tmp_path / "e.csv", "--config", tmp_path / "c.yaml", "--json"
+    )
+    assert [json.loads(line)["metrics"]["components_stale"] for line in ran.stdout.splitlines()] == [0, 1]
 
 
 @pytest.mark.parametrize("payload", ["true", "1", "0", '"ON"', "tripped", '{"state": true}', '{"value": 1}'])
@@ -187,9 +230,10 @@ def test_a_running_service_reads_the_scada_unchanged(tmp_path, mosquitto):
             mqtt.publish("bay/1/dp", {"pos": 2, "q": 192, "t": START + 2 * HOUR})
             mqtt.publish("bay/1/52a", "maybe")
             assert mqtt.next()["topic"] == "bay/1/52a"
-            assert served.twin_after("one-load", 3)["metrics"]["ens"] == 600
+            report = served.twin_after("one-load", 4)
+            assert (report["metrics"]["ens"], report["stale"]) == (600, ["CB1"])
         mqtt.publish("bay/1/52a", "false", retain=True)  # while it is stopped
-        for seq in (5, 6):
+        for seq in (6, 7):
             with served:
                 mqtt.send("one-load/telemetry/LP1", str(seq * 100_000))
                 assert served.twin_after("one-load", seq)["metrics"]["unserved"] == seq * 100

@@ -58,6 +58,9 @@ class TagRow:
     scale: Reading | None = None
     offset: Reading | None = None
     unit: Text = ""
+    min: Reading | None = None
+    max: Reading | None = None
+    """The range of a true reading, after `scale` and `offset`, in `unit`."""
     ts_path: Text = ""
     quality_path: Text = ""
     good: Text = ""
@@ -70,7 +73,9 @@ class TagRow:
 
     @property
     def is_reading(self) -> bool:
-        return bool(self.quantity or self.unit) or self.scale is not None or self.offset is not None
+        return bool(self.quantity or self.unit) or any(
+            number is not None for number in (self.scale, self.offset, self.min, self.max)
+        )
 
 
 class _Rows(pydantic.BaseModel):
@@ -81,7 +86,7 @@ class _Rows(pydantic.BaseModel):
 _COLUMNS = Columns(
     [field.name for field in dataclasses.fields(TagRow)],
     required=["component"],
-    numeric=["scale", "offset", "stale_after_s"],
+    numeric=["scale", "offset", "min", "max", "stale_after_s"],
 )
 
 
@@ -114,10 +119,13 @@ class Meaning:
     scale: float
     offset: float
     good: tuple[str, ...]
+    lowest: float = -math.inf
+    highest: float = math.inf
+    unit_factor: float = 1
 
     @classmethod
     def of(cls, tag: TagRow, quantity: str | None, unit_factor: float) -> "Meaning":
-        """Return a row's meaning. Raises InputError if one word would mean two states."""
+        """Return a row's meaning. Raises InputError if a word has two states, or the range is empty."""
         lists = [(state, _words(getattr(tag, state))) for state in (*STATES, _BAD)]
         if tag.polarity:
             lists += [(tag.polarity, _TRUE), (_OPPOSITE[tag.polarity], _FALSE)]
@@ -127,7 +135,13 @@ class Meaning:
                 if words.setdefault(word, state) != state:
                     raise InputError(f"{quoted(word)} cannot mean both {words[word]} and {state}")
         scale = (1 if tag.scale is None else tag.scale) * unit_factor
-        return cls(words, tag.is_state, quantity, scale, (tag.offset or 0) * unit_factor, _words(tag.good))
+        lowest, highest = -math.inf if tag.min is None else tag.min, math.inf if tag.max is None else tag.max
+        if lowest >= highest:
+            raise InputError(f"min is {lowest:g}, so max must be above that, not {highest:g}")
+        offset = (tag.offset or 0) * unit_factor
+        return cls(
+            words, tag.is_state, quantity, scale, offset, _words(tag.good), lowest, highest, unit_factor
+        )
 
     def fields(self, raw: Any) -> dict[str, Any]:
         """Return the `state`, `value` or `quality` of the event for a raw value. Raises InputError."""
@@ -147,7 +161,14 @@ class Meaning:
             number = float(word)
         except ValueError:
             raise InputError(f"the value is {quoted(raw)}; give a number") from None
-        return {"value": number * self.scale + self.offset, "quantity": self.quantity}
+        value = number * self.scale + self.offset
+        # Rounded, so that converting the unit cannot push a reading at the limit past it.
+        if (reading := value / self.unit_factor) < self.lowest or reading > self.highest:
+            if (reading := float(f"{reading:.12g}")) > self.highest:
+                raise InputError(f"the reading is {reading:g}, above the tag's max of {self.highest:g}")
+            if reading < self.lowest:
+                raise InputError(f"the reading is {reading:g}, below the tag's min of {self.lowest:g}")
+        return {"value": value, "quantity": self.quantity}
 
     def is_good(self, quality: Any) -> bool:
         """Return whether a raw quality is good. Raises InputError if that cannot be told."""

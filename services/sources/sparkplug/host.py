@@ -161,7 +161,9 @@ class Host:
                 reported.add((twin, component))
                 batch = batches.get(twin) or batches.setdefault(twin, EventBatch(twin, message))
                 place = f"metric {quoted(name)}: "
-                self._decoder.add(batch, place, component, _dated, ts, read, *arguments)
+                is_taken = self._decoder.add(batch, place, component, _dated, ts, read, *arguments)
+                if not is_taken and self._exists(twin, component):
+                    batch.mark_stale(component, min(ts, message.arrival))
         node.newest_ts = max([node.newest_ts, *(e.ts for batch in batches.values() for e in batch.events)])
         if not is_birth:
             return list(batches.values())

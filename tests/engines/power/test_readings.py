@@ -18,6 +18,8 @@ CASES = {
     "a zero that has stood for long is real": ([(0, "LP1", 0), (3590, "LP1", 0), (3600, *TRIP)], 0),
     "a real reading after the zero": ([(0, "LP1", 0), (5, "LP1", 90), (10, *TRIP)], 90),
     "a lagging zero between two trips": ([(0, *TRIP), (900, *CLOSE), (901, "LP1", 0), (905, *TRIP)], 500),
+    "the reading after a spike is no zero": ([(0, "LP1", 65535), (60, "LP1", 410), (120, *TRIP)], 410),
+    "nor after two": ([(0, "LP1", 65535), (5, "LP1", 65535), (60, "LP1", 410), (120, *TRIP)], 410),
     "readings count again after the outage": ([(0, *TRIP), (9, *CLOSE), (10, "LP1", 80), (11, *TRIP)], 80),
 }
 
