@@ -19,6 +19,7 @@ PerUnit = Annotated[float, Field(ge=0.5, le=1.5)]
 Signed = Annotated[float, Field(ge=-1e9, le=1e9)]
 Angle = Annotated[float, Field(ge=-360, le=360)]
 Percent = Annotated[float, Field(ge=0, le=100)]
+SignedPercent = Annotated[float, Field(ge=-100, le=100)]
 PowerFactor = Annotated[float, Field(ge=0.1, le=1)]
 LoadLaw = Annotated[Literal["constant_power", "constant_current", "constant_impedance"], ANY_CASE]
 # A winding's rated voltage may differ this much from that of its bus, as 10.5 kV does from 10.
@@ -42,8 +43,9 @@ class Transformer:
     from_kv: Kilovolts
     to_kv: Kilovolts
     rating_kva: Positive
-    impedance_pct: Annotated[float, Field(gt=0, le=100)]
-    resistance_pct: Percent = 0
+    impedance_pct: SignedPercent
+    """Like `resistance_pct`, it is below 0 only in a leg of a three-winding transformer's star."""
+    resistance_pct: SignedPercent = 0
     no_load_kw: NonNegative = 0
     magnetizing_pct: Percent = 0
     tap_pct: Annotated[float, Field(ge=-50, le=50)] = 0
@@ -53,7 +55,7 @@ class Transformer:
     """How far the `to` side lags."""
 
     def __post_init__(self) -> None:
-        if self.resistance_pct > self.impedance_pct:
+        if abs(self.resistance_pct) > abs(self.impedance_pct):
             raise ValueError("give resistance_pct no higher than impedance_pct, of which it is a part")
 
 

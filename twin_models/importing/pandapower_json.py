@@ -9,9 +9,10 @@ from typing import Any
 
 from twin_models.errors import InputError, quoted
 from twin_models.files.text import read_text
+from twin_models.importing import pandapower_electrical as electrical
 from twin_models.importing.assumptions import Findings
 from twin_models.importing.drafts import Draft, Row, optional_package
-from twin_models.importing.power_draft import GENERATION_LEFT_OUT, Device, Path, PowerDraft, Sort
+from twin_models.importing.power_draft import Device, Path, PowerDraft, Sort
 
 KW_IN_MW = 1000
 BRANCH_ENDS = {
@@ -24,18 +25,28 @@ BRANCH_ENDS = {
 LOADS = ("load", "asymmetric_load", "motor")
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 SWITCH_TYPES = {"cb": "breaker", "breaker": "breaker", "recloser": "breaker", "fuse": "fuse"}
+GENERATION = ("sgen", "asymmetric_sgen", "storage")
 LEFT_OUT = {
-    GENERATION_LEFT_OUT: ("gen", "sgen", "asymmetric_sgen", "storage"),
+    "generators that hold a voltage": ("gen",),
     "equivalents of other networks, with their load": ("ward", "xward"),
     "direct-current elements": ("dcline", "line_dc", "vsc", "load_dc", "source_dc"),
-    "shunt elements": ("shunt", "svc", "ssc"),
+    "controlled shunt elements": ("svc", "ssc"),
 }
-NAMED_TABLES = ("ext_grid", *BRANCH_ENDS, "switch", *LOADS, *(t for ts in LEFT_OUT.values() for t in ts))
+"""A power flow without one of these would be wrong, so they also take the electrical data with them."""
+NAMED_TABLES = (
+    *("ext_grid", *BRANCH_ENDS, "switch", *LOADS, *GENERATION, "shunt"),
+    *(table for tables in LEFT_OUT.values() for table in tables),
+)
 
 
 def import_pandapower(path: File, findings: Findings) -> Draft:
     """Read a pandapower JSON file, and return the draft of a power model. Raises InputError."""
-    return _Converter(_read(path), path, findings).convert()
+    return draft_of_net(_read(path), path, findings)
+
+
+def draft_of_net(net: Any, path: File, findings: Findings) -> Draft:
+    """Return the draft of a power model for a pandapower network. `path` names it in errors."""
+    return _Converter(net, path, findings).convert()
 
 
 def _read(path: File) -> Any:
@@ -81,13 +92,16 @@ class _Converter:
         self._draft.names.taken = _give_ids([row for table in NAMED_TABLES for row in self._tables[table]])
         self._buses = {row["index"]: row for row in self._tables["bus"]}
         self._legs: dict[tuple[str, int], dict[str, Path]] = {}
+        self._characteristics = _rows(net, "trafo_characteristic_table")
+        self._draft.settings["frequency_hz"] = net.get("f_hz", 50)
 
     def convert(self) -> Draft:
         draft, tables = self._draft, self._tables
         slack = [row for row in tables["gen"] if row.get("slack")]
         for row in (*tables["ext_grid"], *slack):
             if self._in_service(row, "bus"):
-                draft.sources.append({"id": row["id"], "bus": self._bus(row, "bus")["id"]})
+                source = {"id": row["id"], "bus": self._bus(row, "bus")["id"]}
+                draft.sources.append(source | electrical.source_fields(row))
         for table in BRANCH_ENDS:
             for row in tables[table]:
                 self._add_branch(row, BRANCH_ENDS[table])
@@ -96,10 +110,16 @@ class _Converter:
         for table in LOADS:
             for row in tables[table]:
                 self._add_load(row)
+        for row in (row for table in (*GENERATION, "shunt") for row in tables[table]):
+            if self._in_service(row, "bus"):
+                self._add_injection(row)
         for what, names in LEFT_OUT.items():
-            if ids := [row["id"] for table in names for row in tables[table] if not row.get("slack")]:
-                self._findings.leave_out(what, *ids)
+            if rows := [row for table in names for row in tables[table] if not row.get("slack")]:
+                self._findings.leave_out(what, *(row["id"] for row in rows))
+            if any(row.get("in_service", True) for row in rows):
+                draft.without_flow = f"the power flow cannot model {what}"
         for row in tables["bus"]:
+            draft.bus_data[row["id"]] = {"kv": electrical.number(row, "vn_kv")}
             if place := self._place(row):
                 draft.places[row["id"]] = place
         return draft.finish()
@@ -107,18 +127,17 @@ class _Converter:
     def _add_branch(self, row: Row, columns: tuple[str, ...]) -> None:
         draft, table = self._draft, row["table"]
         buses = [self._bus(row, column) for column in columns]
-        is_tie = (
-            not row.get("in_service", True)
-            and self._findings.given.disabled_as_ties == "all"
-            and all(bus.get("in_service", True) for bus in buses)
-        )
-        if not is_tie and not self._in_service(row, *columns):
+        # A three-winding transformer works on with one winding on a bus that is out of service.
+        working = [c for c, bus in zip(columns, buses, strict=True) if bus.get("in_service", True)]
+        is_tie = not row.get("in_service", True) and self._findings.given.disabled_as_ties == "all"
+        if len(working) < 2 or not (is_tie or row.get("in_service", True)):
+            self._in_service(row, *columns)
             return
-        ends = [bus["id"] for bus in buses]
+        ends = [self._bus(row, column)["id"] for column in working]
         sort: Sort = "transformer" if table.startswith("trafo") else "link"
         if table == "line":
             sort = "cable" if row.get("type") == "cs" else "line"
-        far = ends[1] if len(ends) == 2 else f"{row['id']}.star"
+        far = ends[1] if len(columns) == 2 else f"{row['id']}.star"
         path = Path(row["id"], (ends[0], far), sort, circuits=round(self._number(row, "parallel", 1)))
         path.length_km = self._number(row, "length_km") if table == "line" else None
         path.rate_per_yr = self._optional(row, "failure_rate_per_yr")
@@ -127,12 +146,43 @@ class _Converter:
             self._findings.assume("`parallel` circuits share their switches, so each can fail all", path.id)
         draft.add_path(path)
         legs = self._legs[table, row["index"]] = dict.fromkeys(path.ends, path)
-        for bus in ends[1:] if len(ends) > 2 else ():
+        for bus in ends[1:] if len(columns) > 2 else ():
             legs[bus] = Path(draft.names.new(f"{path.id}.{bus}"), (far, bus), "transformer", 0, 0)
             draft.add_path(legs[bus])
+        if table == "trafo3w":
+            self._wind(row, legs, working)
+        elif table == "trafo":
+            path.plate = electrical.transformer_plate(row, self._characteristics)
+        elif table == "line":
+            path.electrical = electrical.line_fields(row)
+        else:
+            path.electrical = electrical.impedance_fields(row, electrical.number(buses[0], "vn_kv"))
+        if table == "tcsc" or electrical.has_further_taps(row):
+            draft.without_flow = f"the power flow cannot model the controls of {row['id']}"
         if is_tie:
             self._findings.use("disabled_as_ties", path.id)
             draft.add_switch(path, ends[0], "disconnector", normally_open=True)
+
+    def _wind(self, row: Row, legs: dict[str, Path], working: list[str]) -> None:
+        """Give the legs of a three-winding transformer their plates. The first leg runs into the star."""
+        for column, plate in zip(BRANCH_ENDS["trafo3w"], electrical.winding_plates(row), strict=True):
+            bus = self._bus(row, column)["id"]
+            if column not in working:
+                self._findings.leave_out("windings on a bus that is out of service", f"{row['id']} at {bus}")
+                continue
+            legs[bus].plate = plate
+            if column == working[0] != "hv_bus":
+                legs[bus].ends = legs[bus].ends[::-1]
+
+    def _add_injection(self, row: Row) -> None:
+        bus = self._bus(row, "bus")
+        place = {"id": row["id"], "bus": bus["id"]}
+        if row["table"] == "shunt":
+            self._draft.shunts.append(place | electrical.shunt_fields(row, electrical.number(bus, "vn_kv")))
+            return
+        power = electrical.power_of(row) * (1 if row["table"].endswith("sgen") else -1)
+        self._draft.embedded_generators.append(place | {"average_kw": power.real, "average_kvar": power.imag})
+        self._findings.assume("generation and storage follow the grid, and run no island", row["id"])
 
     def _add_switch(self, row: Row) -> None:
         bus, target = self._bus(row, "bus")["id"], row.get("et")
@@ -145,13 +195,16 @@ class _Converter:
         if target == "b":
             if self._in_service(row, "bus", "element"):
                 name, other = self._draft.names.new(f"{device.id} link"), self._bus(row, "element")["id"]
-                self._draft.add_path(Path(name, (bus, other), "link", devices=[device]))
+                fields = electrical.switch_fields(row)
+                self._draft.add_path(Path(name, (bus, other), "link", devices=[device], electrical=fields))
         elif target not in SWITCHED_TABLES:
             raise self._error(row, f"et is {quoted(target)}; give b, l, t or t3")
         elif (legs := self._legs.get((SWITCHED_TABLES[target], row.get("element", -1)))) is None:
             self._findings.leave_out("switches on a branch that is out of service or missing", device.id)
         elif bus in legs:
             legs[bus].devices.append(device)
+        elif not self._bus(row, "bus").get("in_service", True):
+            self._findings.leave_out("switches on a branch that is out of service or missing", device.id)
         else:
             raise self._error(
                 row, f"bus {quoted(bus)} is not an end of {SWITCHED_TABLES[target]} {row['element']}"
@@ -165,11 +218,21 @@ class _Converter:
             columns = ["p_mw"] if row["table"] == "load" else [f"p_{phase}_mw" for phase in "abc"]
             mw = sum(self._number(row, column) for column in columns)
         kw, bus = KW_IN_MW * mw * self._number(row, "scaling", 1), self._bus(row, "bus")
-        if row.get("in_service", True) and bus.get("in_service", True):
-            category = row.get("category") and str(row["category"])
-            self._draft.add_load(row["id"], bus["id"], kw, self._optional(row, "customers"), category)
-        else:
+        if not (row.get("in_service", True) and bus.get("in_service", True)):
             self._findings.leave_out("loads that are out of service", f"{row['id']} ({kw:g} kW)")
+            return
+        if kw < 0:
+            self._add_injection(row)
+            return
+        kvar, (law, is_pure) = electrical.power_of(row).imag, electrical.load_law(row)
+        if row["table"] == "motor":
+            kvar = kw * math.tan(math.acos(max(0.1, min(1, electrical.number(row, "cos_phi", 1)))))
+        if not is_pure:
+            self._findings.assume("a load of mixed laws follows the one with the largest share", row["id"])
+        if row["table"] == "asymmetric_load":
+            self._findings.assume("the power flow spreads an asymmetric load over all phases", row["id"])
+        category, customers = row.get("category") and str(row["category"]), self._optional(row, "customers")
+        self._draft.add_load(row["id"], bus["id"], kw, customers, category, average_kvar=kvar, law=law)
 
     def _in_service(self, row: Row, *bus_columns: str) -> bool:
         needed = [row, *(self._bus(row, column) for column in bus_columns)]

@@ -6,14 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from twin_models.errors import counted
+from twin_models.errors import InvalidDocumentError, counted
 from twin_models.importing.assumptions import Findings
 from twin_models.importing.drafts import Draft, Names, Row, tidy
 from twin_models.phases import ALL_PHASES
+from twin_models.power import PowerModel
+from twin_models.schema import FORMAT
 
 Sort = Literal["line", "cable", "transformer", "regulator", "link"]
 """A link is a switch, a series reactor or the like: it has no length."""
 LINES = ("line", "cable")
+FLOW_FIELDS = ("kv", "voltage_pu", "angle_deg", "short_circuit_mva", "r_to_x", "average_kvar", "law")
 GENERATION_LEFT_OUT = "generation and storage: the source does not say whether they can run an island"
 
 
@@ -48,6 +51,10 @@ class Path:
     devices: list[Device] = field(default_factory=list)
     phases: str | None = None
     to_phases: str | None = None
+    electrical: Row = field(default_factory=dict)
+    """Its impedance and rating, as fields of its branch."""
+    plate: Row | None = None
+    """Its row of the table `transformers`, without `branch`."""
 
     @property
     def is_open(self) -> bool:
@@ -73,6 +80,14 @@ class PowerDraft:
         self.sources: list[Row] = []
         self.paths: list[Path] = []
         self.places: dict[str, tuple[float, float]] = {}
+        self.bus_data: dict[str, Row] = {}
+        """Each bus's electrical fields."""
+        self.shunts: list[Row] = []
+        self.embedded_generators: list[Row] = []
+        self.settings: Row = {}
+        """The model's electrical settings, such as `frequency_hz`."""
+        self.without_flow: str | None = None
+        """Why the electrical data would give a wrong power flow, if it would. It is then left out."""
         self._loads: list[Row] = []
         self._kw: list[float] = []
         self._at_bus: dict[str, list[Path]] = defaultdict(list)
@@ -95,7 +110,7 @@ class PowerDraft:
     def add_load(
         self, name: str, bus: str, kw: float, customers: float | None, category: str | None, **more: object
     ) -> None:
-        """Add a load. `more` are further fields of its row."""
+        """Add a load. `more` are further fields of its row, with `average_kvar` given at `kw`."""
         findings = self.findings
         if kw < 0:
             findings.leave_out("negative loads, which are generation", f"{name} ({kw:g} kW)")
@@ -106,6 +121,8 @@ class PowerDraft:
             customers = findings.use("customers_per_load", name)
         factor = findings.use("load_factor", name)
         sizes = {"average_kw": tidy(kw * factor), "peak_kw": None if factor == 1 else tidy(kw)}
+        if isinstance(kvar := more.get("average_kvar"), float | int):
+            more["average_kvar"] = tidy(kvar * factor)
         self._loads.append(
             {"id": name, "bus": bus, "customers": customers, **sizes, "category": category} | more
         )
@@ -133,7 +150,36 @@ class PowerDraft:
             ],
         }
         written = math.fsum(load["peak_kw"] or load["average_kw"] for load in self._loads)
-        return Draft(document, math.fsum(self._kw), written)
+        return Draft(self._with_electrical_data(document, used), math.fsum(self._kw), written)
+
+    def _with_electrical_data(self, document: Row, used: set[str]) -> Row:
+        """Add the electrical data, unless it is incomplete: the network is of use without it."""
+        plates = [{"branch": path.id, **path.plate} for path in self.paths if path.plate]
+        if not (plates or self.bus_data or any(path.electrical for path in self.paths)):
+            return document
+        buses = {bus["id"]: bus for bus in document["buses"]}
+        buses |= {
+            b: buses.get(b, {"id": b}) | _tidied(data) for b, data in self.bus_data.items() if b in used
+        }
+        branches = zip(document["branches"], self.paths, strict=True)
+        full = document | self.settings
+        full |= {
+            "branches": [branch | _tidied(path.electrical) for branch, path in branches],
+            "buses": list(buses.values()),
+            "transformers": list(map(_tidied, plates)),
+            "shunts": [_tidied(row) for row in self.shunts if row["bus"] in used],
+            "embedded_generators": [_tidied(row) for row in self.embedded_generators if row["bus"] in used],
+        }
+        if not (cause := self.without_flow or _first_problem(full)):
+            return full
+        self.findings.leave_out(
+            "the electrical data, so that no limit of loading or voltage is checked", cause
+        )
+        for table in ("sources", "loads"):
+            document[table] = [
+                {k: v for k, v in row.items() if k not in FLOW_FIELDS} for row in document[table]
+            ]
+        return document
 
     def assumed_rate(self, path: Path) -> float:
         """Return the yearly failure rate of a path whose source gives none."""
@@ -228,6 +274,21 @@ class PowerDraft:
             dead_end = any(len(self._at_bus[bus]) == 1 and bus not in loaded for bus in path.ends)
             if path.sort == "link" and path.devices and dead_end:
                 self.findings.assume("switches that lead to an empty bus restore nothing", path.id)
+
+
+def _tidied(row: Row) -> Row:
+    return {name: tidy(value) if isinstance(value, float) else value for name, value in row.items()}
+
+
+def _first_problem(document: Row) -> str | None:
+    """Return the first thing that is wrong with a model's document, with its row's id."""
+    try:
+        PowerModel.model_validate(document | {"format": FORMAT, "name": "draft"})
+    except InvalidDocumentError as error:
+        at, cause = error.problems[0].at, error.problems[0].cause
+        row = document[str(at[0])][at[1]] if len(at) > 1 and isinstance(at[1], int) else {}
+        return f"{name}: {cause}" if (name := row.get("id", row.get("branch"))) else cause
+    return None
 
 
 def _wires(path: Path) -> list[frozenset[tuple[str, str]]]:

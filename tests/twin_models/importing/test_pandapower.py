@@ -77,7 +77,10 @@ def test_switches_scaling_own_columns_and_what_is_out_of_service(pp, tmp_path):
     ]
     assert result.load_in == pytest.approx(510) == result.load_out
     left_out = {name for finding in result.findings.left_out() for name in finding.ids}
-    assert left_out == {"spare", "line 3", "load 2 (9000 kW)", "load 3 (8000 kW)", "sgen 0"}
+    (misfit,) = left_out - {"spare", "line 3", "load 2 (9000 kW)", "load 3 (8000 kW)"}
+    assert len(left_out) == 5
+    assert "has a winding of 110 kV" in misfit
+    assert not model.has_electrical_data
     points = build_engine(model).points()
     # The cable is 2 x 2 km at 0.04, with no switch between it and the bus that the tie leaves from.
     assert points["load 0"]["outage_h"] == pytest.approx(0.16 * 30 + 0.7 * 1)
