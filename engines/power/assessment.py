@@ -1,5 +1,6 @@
 """The metrics of a distribution network, from its supply."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -10,6 +11,7 @@ from engines.power.metrics import METRICS, POINT_METRICS, customer_indices, rati
 from engines.power.reliability import ranking
 from engines.power.supply import Supply
 from engines.protocol import Assessment, Metric, Points
+from twin_models.times import HOURS_PER_YEAR
 
 
 class Assessor(ABC):
@@ -74,11 +76,22 @@ class GridAssessor(Assessor):
         return {
             "unserved": unserved,
             "customers_out": round(customers_out),
-            "reliability": ratio(surviving, demand),
+            "reliability": surviving / demand if demand else self._mean_survival(),
             "faults_unisolated": self._grid.faults_unisolated(),
             "eens": eens,
             **customer_indices(interruptions, customer_hours, self._loads.customers),
         }
+
+    def _mean_survival(self) -> float:
+        """Return the reliability with all loads weighted alike, for when no load has any demand."""
+        horizon_yr, points = (
+            self._model.horizon_h / HOURS_PER_YEAR,
+            self.points(list(range(len(self._loads.ids)))),
+        )
+        return ratio(
+            sum(p["supplied"] * math.exp(-p["failure_rate"] * horizon_yr) for p in points.values()),
+            len(points),
+        )
 
     def _points_of(self, numbers: list[int], rows: list[Any]) -> Points:
         points, ids = {}, self._loads.ids

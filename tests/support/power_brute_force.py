@@ -69,7 +69,8 @@ def brute_force(document, down=(), opened=(), demand=None):
     saifi = ratio(sum(load["customers"] * rate[load["id"]] for load in loads), customers)
     saidi = ratio(sum(load["customers"] * hours[load["id"]] for load in loads), customers)
     horizon = document.get("horizon_h", 24) / 8760
-    surviving = sum(kw[n] * p["supplied"] * math.exp(-rate[n] * horizon) for n, p in points.items())
+    weights = kw if any(kw.values()) else dict.fromkeys(kw, 1)
+    surviving = sum(weights[n] * p["supplied"] * math.exp(-rate[n] * horizon) for n, p in points.items())
     metrics = {
         "saifi": saifi,
         "saidi": saidi,
@@ -78,7 +79,7 @@ def brute_force(document, down=(), opened=(), demand=None):
         "eens": sum(p["eens"] for p in points.values()),
         "unserved": sum(p["unserved"] for p in points.values()),
         "customers_out": sum(load["customers"] for load in loads if not points[load["id"]]["supplied"]),
-        "reliability": ratio(surviving, sum(kw.values())),
+        "reliability": ratio(surviving, sum(weights.values())),
         "faults_unisolated": sum(
             any(
                 ("bus", bus) in live and all(map(closed, switches[b["id"], bus]))

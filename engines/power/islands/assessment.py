@@ -109,10 +109,11 @@ class IslandAssessor(Assessor):
         rate_of_the_supplied = rate / np.where(supplied > 0, supplied, 1)
         surviving = np.exp(-rate_of_the_supplied * supply.model.horizon_h / HOURS_PER_YEAR)
         surviving *= np.minimum(supplied, adequacy.lasting)
+        weights = demand if demand.any() else np.ones_like(demand)
         metrics = {
             "unserved": float(unserved.sum()),
             "customers_out": round(customers @ balance.shed),
-            "reliability": ratio(float(demand @ surviving), float(demand.sum())),
+            "reliability": ratio(float(weights @ surviving), float(weights.sum())),
             "faults_unisolated": supply.grid.faults_unisolated(),
             "eens": float(eens.sum()),
             "islanded": float(demand @ islanded),

@@ -83,14 +83,15 @@ def estimate(plan: Plan, sampled: BlockSums | None, exact: Array | None = None) 
     if sampled and len(sampled.block_years) > 1:
         load_errors, group_errors = _errors(sampled, sums)
     customers, demand = plan.groups @ plan.faults.customers, plan.groups @ plan.demand_kw
-    surviving = plan.groups @ (
-        plan.demand_kw * plan.supplied * np.exp(-loads[INTERRUPTIONS] * plan.horizon_yr)
-    )
+    survival = plan.supplied * np.exp(-loads[INTERRUPTIONS] * plan.horizon_yr)
+    surviving = plan.groups @ (plan.demand_kw * survival)
+    alike, sizes = plan.groups @ survival, plan.groups @ np.ones_like(survival)
 
     def of_group(group: int) -> tuple[MetricValues, MetricValues]:
         interruptions, hours, eens, _ = sums[:, group].tolist()
         count, kw = float(customers[group]), float(demand[group])
-        metrics = {"reliability": ratio(float(surviving[group]), kw), "eens": eens}
+        reliability = float(surviving[group]) / kw if kw else ratio(float(alike[group]), float(sizes[group]))
+        metrics = {"reliability": reliability, "eens": eens}
         metrics |= customer_indices(interruptions, hours, count)
         if group_errors is None:
             return metrics, {}

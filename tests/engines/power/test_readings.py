@@ -5,7 +5,7 @@ import pytest
 from engines import build_engine
 from tests.support.power_networks import one_load
 from tests.support.twins import at
-from twin_models import parse_model
+from twin_models import load_model, parse_model
 
 TRIP, CLOSE = ("CB1", "open"), ("CB1", "closed")
 CASES = {
@@ -32,3 +32,16 @@ def test_a_reading_never_makes_an_outage_vanish(timeline, unserved):
         engine.changed_points()
     metrics = engine.assess().metrics
     assert (metrics["unserved"], metrics["customers_out"]) == (unserved, 10)
+
+
+@pytest.mark.parametrize("name", ["one-load", "rbts-bus2-microgrids"])
+def test_with_no_demand_at_all_reliability_is_as_with_equal_demands(name):
+    model = parse_model(one_load()) if name == "one-load" else load_model(name)
+    found = []
+    for kw in (0, 1e-6):
+        engine = build_engine(model)
+        for load in model.loads:
+            engine.apply(at(0, load.id, kw))
+        found.append(engine.assess().metrics["reliability"])
+    assert 0.99 < found[0] < 1
+    assert found[0] == pytest.approx(found[1], abs=1e-3 if model.units else 1e-12)
