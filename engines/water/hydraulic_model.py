@@ -30,6 +30,14 @@ class Situation(NamedTuple):
     levels_m: Mapping[str, float]
     settings: Mapping[str, float] | None = None
     """What controls and rules have set so far, or None if time is left aside."""
+    as_stored: bool = False
+
+    def frozen(self) -> "Situation":
+        """Return a copy that stays as it is while the engine that gave this one goes on."""
+        maps = dict(self.states), dict(self.demands_lps), dict(self.levels_m)
+        return Situation(
+            self.pattern_s, *maps, None if self.settings is None else dict(self.settings), self.as_stored
+        )
 
 
 class HydraulicModel:
@@ -75,6 +83,7 @@ class HydraulicModel:
             opened=frozenset(links["open"]),
             drained=frozenset(shut_off.links),
             settings=None if settings is None else self._by_number(settings),
+            as_stored=situation.as_stored,
         )
         return SteadyState(self, conditions, shut_off, levels_m)
 

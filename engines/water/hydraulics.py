@@ -10,13 +10,13 @@ import numpy as np
 from engines.jit import Array
 from engines.water.held_links import HeldLinks
 from engines.water.reach import Reach
+from engines.water.stalls import Stalls
 from twin_models.water.model import WaterModel
 from twin_models.water.network import Network, read_network
 from twin_models.water.project import Project, toolkit
 
 ACCURACY = 1e-4
 TRIALS = 200
-SUPPLY_EXPONENT = 0.5
 FIRST_ERROR_CODE = 100
 # Water boils at about this pressure, so no pipe carries it through a lower one.
 VACUUM_M = -10.0
@@ -37,6 +37,8 @@ class SolverOptions(NamedTuple):
 
 # These are tried in turn when the file's own options do not converge.
 FALLBACK_OPTIONS = (SolverOptions(10, 100, 0.01), SolverOptions(2, 10, 1e6))
+# These are tried in turn while a constant-power pump has stalled.
+AGAINST_STALLS = (FALLBACK_OPTIONS[0], SolverOptions(2, 10, 0.1), FALLBACK_OPTIONS[1])
 ONE_TRIAL_NO_CHECKS = SolverOptions(10, 0, 1e-30, trials=1)
 
 
@@ -53,6 +55,8 @@ class Conditions(NamedTuple):
     """The links that are closed and hold no water."""
     settings: Mapping[int, float] | None = None
     """What controls and rules have set so far. With None, the file's controls act as at time 0."""
+    as_stored: bool = False
+    """Whether constant-power pumps stall and are misread, as in the history that release 0.1 stored."""
 
     def holds(self, link: int) -> bool:
         """Return whether a link is held open or closed, whatever its controls say."""
@@ -101,8 +105,9 @@ class Hydraulics:
         self._project = project = Project(model.network)
         self.network = network = read_network(model.network)
         self._handle = project.handle
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._links, self._reach = HeldLinks(project, network), Reach(network)
+        self._stalls = Stalls(project, network)
         self._set_options(model)
         self._take_over_demands()
         self._has_emitters = bool(network.has_emitter.any())
@@ -122,6 +127,7 @@ class Hydraulics:
     def solve(self, conditions: Conditions) -> Solution:
         """Return the solution under `conditions`. A solve that does not converge is marked, not raised."""
         with self._lock:
+            self._project.use_powers(as_stated=not conditions.as_stored)
             self._set_time_and_levels(conditions)
             if conditions.settings:
                 conditions = conditions._replace(closed=conditions.closed | self._switched_off(conditions))
@@ -134,6 +140,12 @@ class Hydraulics:
                 if closed != conditions.closed:
                     solution = self._settle(conditions := conditions._replace(closed=closed))
             return solution if solution.converged else self._settle_empty_tanks(conditions) or solution
+
+    def link_flows_lps(self, conditions: Conditions) -> Array:
+        """Return the flow in each link under `conditions`."""
+        with self._lock:
+            self.solve(conditions)
+            return self._project.link_values(toolkit.FLOW) * self.network.flow_unit_lps
 
     def set_pipes(self, diameters_mm: Array, roughness: Array) -> None:
         """Set diameters and roughness, in the order of `network.pipes`. Use it only on a private instance."""
@@ -159,7 +171,7 @@ class Hydraulics:
     def _set_options(self, model: WaterModel) -> None:
         handle = self._handle
         pressures = model.minimum_pressure_m, model.required_pressure_m
-        toolkit.setdemandmodel(handle, toolkit.PDA, *pressures, SUPPLY_EXPONENT)
+        toolkit.setdemandmodel(handle, toolkit.PDA, *pressures, model.pressure_exponent)
         for option, value in (
             (toolkit.ACCURACY, ACCURACY),
             (toolkit.TRIALS, TRIALS),
@@ -169,7 +181,7 @@ class Hydraulics:
         ):
             toolkit.setoption(handle, option, value)
         self._toolkit_options = toolkit.CHECKFREQ, toolkit.MAXCHECK, toolkit.DAMPLIMIT, toolkit.TRIALS
-        self._own_options = SolverOptions(
+        self._own_options = self._options_in_use = SolverOptions(
             *(toolkit.getoption(handle, option) for option in self._toolkit_options)
         )
 
@@ -299,18 +311,44 @@ class Hydraulics:
         return self._isolated[1:]
 
     def _converge(self, conditions: Conditions, closed: frozenset[int]) -> bool:
-        if self._run(conditions, closed):
-            return True
+        options = self._own_options
         try:
-            for options in FALLBACK_OPTIONS:
-                self._use(options)
-                if self._run(conditions, closed):
-                    return True
-            return False
+            if not self._run(conditions, closed):
+                for options in FALLBACK_OPTIONS:
+                    self._use(options)
+                    if self._run(conditions, closed):
+                        break
+                else:
+                    return False
+            stalled = not conditions.as_stored and self._stalls.count(closed)
+            # Over time a stall also starves tanks. One steady state stays EPANET's, if nobody is dry.
+            if stalled and (conditions.settings is not None or self._cuts_off_demand(conditions)):
+                self._restart_pumps(conditions, closed, (stalled, options))
+            return True
         finally:
-            self._use(self._own_options)
+            if self._options_in_use is not self._own_options:
+                self._use(self._own_options)
+
+    def _cuts_off_demand(self, conditions: Conditions) -> bool:
+        cut_off = self._reach.cut_off(self._project.link_values(toolkit.STATUS) > 0)[: self.network.junctions]
+        return bool((conditions.demands_lps[cut_off & ~self._isolate(conditions)[0]] > 0).any())
+
+    def _restart_pumps(
+        self, conditions: Conditions, closed: frozenset[int], best: tuple[int, SolverOptions]
+    ) -> None:
+        """Leave the project with the solution in which the fewest pumps stall. `best` is the one so far."""
+        for options in AGAINST_STALLS:
+            self._use(options)
+            if self._run(conditions, closed) and (stalled := self._stalls.count(closed)) < best[0]:
+                best = stalled, options
+                if not stalled:
+                    return
+        if best[1] is not self._options_in_use:
+            self._use(best[1])
+            self._run(conditions, closed)
 
     def _use(self, options: SolverOptions) -> None:
+        self._options_in_use = options
         for option, value in zip(self._toolkit_options, options, strict=True):
             toolkit.setoption(self._handle, option, value)
 

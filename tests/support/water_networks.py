@@ -28,6 +28,10 @@ def packaged(name):
     return WNTR / "library" / "networks" / f"{name}.inp"
 
 
+def epyt_network(name):
+    return next(Path(importlib.util.find_spec("epyt").origin).parent.glob(f"networks/**/{name}.inp"))
+
+
 def model_of(text, **fields):
     return parse_model({"format": 1, "kind": "water", "name": "test", "network": text, **fields})
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from twin_models.errors import InputError, counted, quoted
 from twin_models.files.text import read_bytes, read_text
+from twin_models.water import older_forms
 
 PIPE_COLUMNS = 6
 MAX_ID_LETTERS = 31
@@ -74,24 +75,46 @@ def data_lines(text: str) -> Iterator[Line]:
 
 
 def for_toolkit(text: str) -> str:
-    """Return the text without comments, titles, and the option that reads hydraulics from another file.
+    """Return the hydraulics of the text in the form that the toolkit reads, without comments.
 
     EPANET would take the rest of an overlong comment or title for a new line.
     """
-    return "".join(
-        " ".join(words) + "\n"
-        for _, section, words in data_lines(text)
-        if section != "[TITL" and not (section == "[OPTI" and words[0].upper().startswith("HYDR"))
-    )
+    lines, curves, is_unused = [], [], False
+    for number, section, words in data_lines(text):
+        if words[0].startswith("["):
+            meant = older_forms.section_meant(words[0])
+            is_unused = meant is not None and section in older_forms.UNUSED_SECTIONS
+            lines.append(meant or " ".join(words))
+        elif section == "[PUMP":
+            pump, curve = older_forms.pump_in_present_form(words, f"~line{number}")
+            lines.append(" ".join(pump))
+            curves += curve
+        elif not is_unused and not (section == "[OPTI" and older_forms.is_unused_option(words)):
+            lines.append(" ".join(words))
+    return "\n".join([*lines, *(["[CURVES]", *curves] if curves else ()), ""])
+
+
+def stated_powers(content: str) -> dict[str, float]:
+    """Return the power of each constant-power pump, from a text that the toolkit has accepted."""
+    return {
+        words[0]: float(value)
+        for _, section, words in data_lines(content)
+        if section == "[PUMP"
+        for keyword, value in zip(words[3::2], words[4::2], strict=False)
+        if keyword.upper().startswith("POWE")
+    }
 
 
 def silent_defaults(text: str) -> Iterator[str]:
     """Yield a warning for each default that EPANET applies silently, though it changes every metric."""
-    has_units, short_pipes = False, []
+    has_units, short_pipes, headings = False, [], []
     for line in data_lines(text):
+        if line.words[0].startswith("["):
+            headings.append((line.number, line.words[0]))
         has_units |= line.section == "[OPTI" and line.words[0].upper().startswith("UNIT")
         if line.section == "[PIPE" and len(line.words) < PIPE_COLUMNS and line.words[0][0] != "[":
             short_pipes.append(line)
+    yield from older_forms.misspelt_sections(headings)
     if not has_units:
         yield "[OPTIONS] names no UNITS, so flows are read as US gallons a minute and lengths as feet"
     if short_pipes:
@@ -121,6 +144,7 @@ def placed_errors(report: str, text: str) -> list[str]:
         if alike := by_words.get(tuple(following.split())):
             alike = [line for line in alike if line.section in cause.upper()] or alike
             found = alike[-1 if code == _DUPLICATE_ID else 0]
+        cause = cause.replace(": section contents ignored.", "; correct it or remove that section")
         if cause.endswith(":"):
             cause += f" {quoted(following, 100)}"
         problems.append(f"{f'line {found.number}: ' if found else ''}{cause} (EPANET error {code})")

@@ -1,5 +1,7 @@
 """The fields of a water model."""
 
+import contextlib
+import itertools
 from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
@@ -90,6 +92,7 @@ class WaterModel(Model):
     """The text of the EPANET input file."""
     required_pressure_m: Pressure = 26
     minimum_pressure_m: Pressure = 0
+    pressure_exponent: Annotated[float, Field(ge=0.1, le=3)] = 0.5
     plausible_pressure_m: Positive = 300
     timezone: ZoneName = "UTC"
     pattern_first_day: date = date(2024, 1, 1)  # a Monday
@@ -123,7 +126,7 @@ class WaterModel(Model):
 
     @classmethod
     def gather_files(cls, document: dict[str, Any], folder: Path) -> None:
-        given = document.get("network")
+        given, path = document.get("network"), Path("network")
         if isinstance(given, str) and "\n" not in given.strip():
             given = {"file": given.strip()}
         if isinstance(given, dict) and "file" in given and given.keys() <= {"file", "encoding"}:
@@ -135,6 +138,10 @@ class WaterModel(Model):
                 _network_of(document)
             except NetworkError as error:
                 raise InputError(listing(str(path), error.problems)) from None
+        with contextlib.suppress(NetworkError):  # the check of the model reports it
+            if network := _network_of(document):
+                _check_volume_curves(network, str(path))
+                _take_demand_model(document, network)
 
     @classmethod
     def cross_check(cls, document: checks.Document) -> Iterator[Problem]:
@@ -179,6 +186,27 @@ def _network_of(document: checks.Document) -> Network | None:
     """Return the network, or None without the toolkit. The model then loads, and its engine reports it."""
     text = document.get("network")
     return read_network(text) if isinstance(text, str) and has_toolkit() else None
+
+
+def _check_volume_curves(network: Network, source: str) -> None:
+    """Refuse a tank whose volume falls as it fills. Models that a journal already holds are not checked."""
+    problems = [
+        f"the volume curve {quoted(tank.curve)} of tank {quoted(network.node_ids[tank.node])} falls from "
+        f"{low:g} to {high:g} m³ as the level rises; give a volume that grows with the level"
+        for tank in network.tanks
+        for low, high in itertools.islice((p for p in itertools.pairwise(tank.volumes_m3) if p[1] < p[0]), 1)
+    ]
+    if problems:
+        raise InputError(listing(source, problems))
+
+
+def _take_demand_model(document: dict[str, Any], network: Network) -> None:
+    """Fill in what the model leaves out from the file's own settings, if those are pressure-driven."""
+    if network.pressure_driven:
+        fields = ("minimum_pressure_m", "required_pressure_m", "pressure_exponent")
+        for name, value in zip(fields, network.pressure_driven, strict=True):
+            if value is not None:
+                document.setdefault(name, value)
 
 
 def _check_pressures(document: checks.Document) -> Iterator[Problem]:

@@ -27,6 +27,7 @@ _US_FLOWS_LPS = (
     43_560_000 * FOOT_M**3 / DAY_S,
 )
 _FLOWS_LPS = (*_US_FLOWS_LPS, 1, 1 / 60, 1e6 / DAY_S, 1 / 3.6, 1000 / DAY_S, 1000)
+UNSTATED_PRESSURE_GAP_M = 0.1001
 _ALL_BUT_VALVES = ("pipe", "pipe", "pump")
 # A tank this close to a limit counts as being there: a gauge seldom reads the exact minimum, and a tank that
 # has just left a limit would otherwise be back within a second. The smaller of the two holds.
@@ -56,6 +57,8 @@ class Tank:
     max_level_m: float
     levels_m: list[float]
     volumes_m3: list[float]
+    curve: str = ""
+    """The id of its volume curve, if it has one."""
 
     def stored_m3(self, level_m: float) -> float:
         """Return the volume of water above the minimum level."""
@@ -116,6 +119,11 @@ class Network:
         self.length_unit_m = FOOT_M if is_us else 1.0
         self.diameter_unit_mm = INCH_MM if is_us else 1.0
         self.is_hazen_williams = toolkit.getoption(handle, toolkit.HEADLOSSFORM) == toolkit.HW
+        demand_model, low, high, exponent = toolkit.getdemandmodel(handle)
+        # EPANET puts the required pressure just above the minimum if the file gives none.
+        own = round(low, 6), round(high, 6) if high - low > UNSTATED_PRESSURE_GAP_M else None, exponent
+        self.pressure_driven = own if demand_model == toolkit.PDA else None
+        """The file's minimum and required pressure in m and its exponent, if its demand model uses them."""
         self._read_nodes(project)
         self._read_links(project)
         self._read_patterns(project)
@@ -172,12 +180,14 @@ class Network:
             for what in (toolkit.TANKLEVEL, toolkit.MINLEVEL, toolkit.MAXLEVEL, toolkit.TANKDIAM)
         )
         levels, volumes = [low, high], [0.0, math.pi / 4 * diameter**2 * (high - low)]
+        name = ""
         if curve := int(value(toolkit.VOLCURVE)):
+            name = toolkit.getcurveid(project.handle, curve).encode("utf-8", "replace").decode()
             count = toolkit.getcurvelen(project.handle, curve)
             points = [toolkit.getcurvevalue(project.handle, curve, point + 1) for point in range(count)]
             levels = [x * self.length_unit_m for x, _ in points]
             volumes = [y * self.length_unit_m**3 for _, y in points]
-        return Tank(node, level, low, high, levels, volumes)
+        return Tank(node, level, low, high, levels, volumes, name)
 
     def _read_links(self, project: Project) -> None:
         self.link_ids = project.link_ids

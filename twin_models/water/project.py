@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import math
 import platform
 import tempfile
 import weakref
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from twin_models.errors import InputError, listing
 from twin_models.networks import both_ways, reached
-from twin_models.water.inp_text import for_toolkit, placed_errors
+from twin_models.water.inp_text import for_toolkit, placed_errors, stated_powers
 
 try:
     from epanet import toolkit
@@ -87,6 +88,28 @@ class Project:
         """Solve one steady state, and return EPANET's code: an error from 100, a warning below that."""
         return int(self._run(*self._run_arguments))
 
+    def use_powers(self, *, as_stated: bool) -> None:
+        """Give constant-power pumps the file's power, as at first, or that which the toolkit read."""
+        if self._powers and as_stated != self._has_stated_powers:
+            toolkit.closeH(self.handle)
+            self._set_powers(as_stated=as_stated)
+            toolkit.openH(self.handle)
+
+    def _set_powers(self, *, as_stated: bool) -> None:
+        self._has_stated_powers = as_stated
+        for link, (read, stated) in self._powers.items():
+            toolkit.setlinkvalue(self.handle, link, toolkit.PUMP_POWER, stated if as_stated else read)
+
+    def _misread_powers(self, content: str) -> dict[int, tuple[float, float]]:
+        """Return the power as read and as stated, where they differ. EPANET 2.3.5 converts kW to hp twice."""
+        stated, found = stated_powers(content), {}
+        for link, name in enumerate(self.link_ids, 1):
+            if name in stated and toolkit.getpumptype(self.handle, link) == toolkit.CONST_HP:
+                read = toolkit.getlinkvalue(self.handle, link, toolkit.PUMP_POWER)
+                if not math.isclose(read, stated[name]):
+                    found[link] = read, stated[name]
+        return found
+
     def _open(self, text: str, folder: Path) -> None:
         copy, report = folder / "network.inp", folder / "report.txt"
         content = for_toolkit(text)
@@ -104,6 +127,8 @@ class Project:
             self.node_ids = self._ids(toolkit.getnodeid, self.nodes)
             self.link_ids = self._ids(toolkit.getlinkid, self.links)
             self._tether_islands()
+            self._powers = self._misread_powers(content)
+            self._set_powers(as_stated=True)
             toolkit.openH(self.handle)
         except Exception as error:  # the binding raises no class of its own
             toolkit.close(self.handle)  # the report stays empty until then
