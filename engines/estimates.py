@@ -1,6 +1,7 @@
 """The capability of an engine whose stores move by themselves between readings, and what it estimates."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import NotRequired, TypedDict, TypeVar
 
 from engines.protocol import Engine, Undo
@@ -49,3 +50,37 @@ def estimate_from(engine: E, instant: int) -> E:
         engine = engine.fork()
         engine.estimate_from(instant)
     return engine
+
+
+class Loss(TypedDict):
+    """What one change adds to the loss of supply over the next `for_h` hours."""
+
+    ens: float
+    for_h: float
+    hours_to_shortfall: NotRequired[float]
+    """When it first adds anything. It is absent if it adds nothing in that time."""
+
+
+class RunsDown(EstimatesOverTime):
+    """An engine in which a failure may drain a store first, and cost supply only later."""
+
+    @property
+    @abstractmethod
+    def runs_down(self) -> bool:
+        """Whether this model has such stores or controls. If not, the present state tells the loss."""
+
+    @abstractmethod
+    def present_rates(self) -> dict[str, float]:
+        """Return the hourly rates of the accumulators, at less cost than an assessment."""
+
+    @abstractmethod
+    def loss_rate(self) -> float:
+        """Return the hourly loss that rankings go by: that of `ens`, or a share of all demand."""
+
+    @abstractmethod
+    def short_points(self) -> list[str]:
+        """Return the points that lack some of their supply."""
+
+    @abstractmethod
+    def repair_hours(self) -> Mapping[str, float]:
+        """Return the repair time of all that can be down."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from engines import capabilities as can
 from engines.diagram import Diagram
-from engines.estimates import Estimate, EstimatesOverTime
+from engines.estimates import Estimate
 from engines.jit import Array
 from engines.meters import BEFORE_ZERO, EarlierReading, has_fallen_to_zero
-from engines.protocol import STATE, Assessment, Engine, Key, Points, Undo
+from engines.protocol import STATE, Assessment, Key, Points, Undo
 from engines.water.assessing import (
     ESTIMATED,
     add_normal,
@@ -20,6 +20,7 @@ from engines.water.assessing import (
     notes_without_time,
     residuals_m,
 )
+from engines.water.breaks import DrainingNetwork
 from engines.water.clock import PatternClock
 from engines.water.components import DEMAND, LEVEL, PRESSURE, components_of
 from engines.water.drawing import water_diagram
@@ -27,6 +28,7 @@ from engines.water.estimate import ESTIMATED_LEVEL, SETTING, STEPPED_AT, Estimat
 from engines.water.hydraulic_model import M3_PER_H_IN_LPS, HydraulicModel, Situation, SteadyState
 from engines.water.metrics import METRICS, POINT_METRICS
 from engines.water.normal import LEVEL_MARGIN, Normal
+from engines.water.trend import follow_trend
 from twin_models.events import Event
 from twin_models.times import HOUR, SECOND
 from twin_models.water.model import WaterModel, check_hour
@@ -46,7 +48,7 @@ RESUME_BEFORE = 24 * HOUR
 _UNKNOWN = -1
 
 
-class WaterEngine(Engine, can.ChecksNeeds, EstimatesOverTime, can.TracesSupply, can.WarmsUp):
+class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
     """A water network in its present state, solved as one pressure-driven steady state by EPANET.
 
     From the first `advance` on, its `Estimator` moves the tanks and runs the controls.
@@ -151,7 +153,8 @@ class WaterEngine(Engine, can.ChecksNeeds, EstimatesOverTime, can.TracesSupply, 
         return 0 if self.estimator.has_work else period_end
 
     def estimate_from(self, instant: int) -> None:
-        self._estimates_from = instant
+        if instant != self._estimates_from:
+            self._estimates_from, self._solved, self._starved = instant, None, None
 
     def estimates(self) -> dict[str, Estimate]:
         if STEPPED_AT not in self.facts:
@@ -200,7 +203,8 @@ class WaterEngine(Engine, can.ChecksNeeds, EstimatesOverTime, can.TracesSupply, 
         known = self._known
         pattern_s = self.facts.get(PATTERN_S, self._first_pattern_s)
         if STEPPED_AT not in self.facts:
-            return Situation(pattern_s, known[STATE], known[DEMAND], known[LEVEL])
+            is_as_stored = bool(self._estimates_from)
+            return Situation(pattern_s, known[STATE], known[DEMAND], known[LEVEL], None, is_as_stored)
         levels_m = known[LEVEL] | known[ESTIMATED_LEVEL]
         return Situation(pattern_s, known[STATE], known[DEMAND], levels_m, known[SETTING])
 
@@ -245,7 +249,7 @@ class WaterEngine(Engine, can.ChecksNeeds, EstimatesOverTime, can.TracesSupply, 
             is_judged = state.least_unserved_lps > 0 and (DISTURBED in self.facts or self._known[LEVEL])
             return self._normal.state(situation, state, self._floors_m() if is_judged else None)
         if self._estimates_from:  # normal was the file's first hour
-            return self._normal.solve(Situation(self._first_pattern_s, {}, {}, {}))
+            return self._normal.solve(Situation(self._first_pattern_s, {}, {}, {}, None, True))
         is_short = state.least_unserved_lps > 0
         return self._normal.state(
             situation, state, [t.level_m for t in self.network.tanks] if is_short else None
@@ -300,6 +304,9 @@ class WaterEngine(Engine, can.ChecksNeeds, EstimatesOverTime, can.TracesSupply, 
                 self.estimator.take_position(self._present(), event.component, event.state)
         elif is_running and event.value is not None and event.quantity == LEVEL:
             self.estimator.take_level(self._present(), event.component, event.value, event.ts)
+            follow_trend(
+                self._present(), self.estimator, self.hydraulic_model, self.situation, event.component
+            )
         else:
             super()._interpret(event)
         if event.quantity != PRESSURE and self._known[BEFORE_ZERO]:

@@ -29,6 +29,8 @@ SETTING = "control_setting"
 """The aspect that holds the setting that controls have given a link."""
 CORRECTION = "correction_m"
 """The aspect that holds the sum of what readings have added to a tank's estimate."""
+DRIFT = "drift"
+"""The aspect that holds the same for the recent readings of a tank that switches links, with their start."""
 STARTED_AT: Key = ("", "started_at")
 STEPPED_AT: Key = ("", "stepped_at")
 MOVED: Key = ("", "moved")
@@ -98,12 +100,18 @@ class Estimator:
         """Replace a tank's estimate with a reading. Book the flows up to `instant` first."""
         facts, number = present.facts, self.tank_ids.index(name)
         tank, gained_m3 = self._network.tanks[number], facts[MOVED]["m3"][number] if MOVED in facts else 0.0
+        instant = max(instant, self.since(facts))
+        change_m = tank.within_limits(level_m) - tank.level_after(self.levels_m(facts)[number], gained_m3)
         if not self.is_off_model(facts, number):
-            change_m = tank.within_limits(level_m) - tank.level_after(self.levels_m(facts)[number], gained_m3)
             present.put((name, CORRECTION), facts.get((name, CORRECTION), 0.0) + change_m)
+        if any(control.tank == number for control in self.controls.by_level):
+            drift = facts.get((name, DRIFT))
+            present.put(
+                (name, DRIFT), drift | {"m": drift["m"] + change_m} if drift else {"m": 0.0, "since": instant}
+            )
         present.put((name, LEVEL), level_m)
         present.put((name, ESTIMATED_LEVEL), None)
-        present.put((name, KNOWN_AT), max(instant, self.since(present.facts)))
+        present.put((name, KNOWN_AT), instant)
         if moved := present.facts.get(MOVED):
             gained = [
                 0.0 if tank == name else m3 for tank, m3 in zip(self.tank_ids, moved["m3"], strict=True)

@@ -68,14 +68,13 @@ class Normal:
             for name, reported in situation.states.items()
             if self._estimator.is_by_controls(name, reported, situation.settings or {}, state.levels_m)
         }
-        levels, demands = dict(situation.levels_m), dict(situation.demands_lps)
+        levels, demands = dict(situation.levels_m), situation.demands_lps
         if floors_m is not None:
             tanks = zip(self._estimator.tank_ids, state.levels_m, floors_m, strict=True)
             levels |= {name: floor_m for name, level_m, floor_m in tanks if level_m < floor_m}
             limits, number = self._highest_demands_lps, self._network.node_number
             demands = {name: min(lps, float(limits[number[name]])) for name, lps in demands.items()}
-        settings = None if situation.settings is None else dict(situation.settings)
-        intact = Situation(situation.pattern_s, states, demands, levels, settings)
+        intact = situation._replace(states=states, demands_lps=demands, levels_m=levels)
         return state if intact == situation else self.solve(intact)
 
     def tanks_running_empty(
@@ -94,7 +93,7 @@ class Normal:
     def solve(self, situation: Situation) -> SteadyState:
         """Return a steady state. The last is kept, since a failure leaves the normal state as it is."""
         if (last := self._last) is None or last[0] != situation:
-            last = self._last = situation, self._hydraulic_model.solve(situation)
+            last = self._last = situation.frozen(), self._hydraulic_model.solve(situation)
         return last[1]
 
     @functools.cached_property
