@@ -79,27 +79,28 @@ def phases_reached(spans: Iterable[Span], *supplies: Iterable[str]) -> dict[str,
     return reached
 
 
+def given_phases(row: checks.Document, key: str) -> str:
+    """Return the phases in a field of a raw row, or "" if they are missing or malformed."""
+    letters = _plain(checks.text(row, key) or "") if key in row else ""
+    return letters if _are_phases(letters) else ""
+
+
 def phase_problems(document: checks.Document) -> Iterator[Problem]:
     """Return the problems between the phases of a branch's ends, and with those of its switches."""
-
-    def given(row: checks.Document, key: str) -> str:
-        letters = _plain(checks.text(row, key) or "") if key in row else ""
-        return letters if _are_phases(letters) else ""
-
     for at, branch in checks.rows(document, "branches"):
         if (
-            not (far := given(branch, "to_phases"))
+            not (far := given_phases(branch, "to_phases"))
             or (checks.text(branch, "type") or "").lower() == "transformer"
         ):
             continue
-        if len(near := given(branch, "phases") or ALL_PHASES) != len(far):
+        if len(near := given_phases(branch, "phases") or ALL_PHASES) != len(far):
             yield Problem(f"phases {near} and to_phases {far} differ in number; only a transformer's may", at)
-    switches = [(at, row) for at, row in checks.rows(document, "switches") if given(row, "phases")]
+    switches = [(at, row) for at, row in checks.rows(document, "switches") if given_phases(row, "phases")]
     branches = checks.ids(document, "branches") if switches else {}
     for at, switch in switches:
         branch = branches.get(name := checks.text(switch, "branch") or "", {})
-        carried = given(branch, "phases") or ALL_PHASES
+        carried = given_phases(branch, "phases") or ALL_PHASES
         if checks.text(switch, "bus") == checks.text(branch, "to"):
-            carried = given(branch, "to_phases") or carried
-        if not set(own := given(switch, "phases")) <= set(carried):
+            carried = given_phases(branch, "to_phases") or carried
+        if not set(own := given_phases(switch, "phases")) <= set(carried):
             yield Problem(f"phases is {own}, but branch {quoted(name)} has only {carried} at that end", at)

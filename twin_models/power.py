@@ -13,6 +13,7 @@ from twin_models.errors import MAX_PROBLEMS_SHOWN, InvalidDocumentError, Problem
 from twin_models.generation import Battery, Generator, unit_problems
 from twin_models.geography import Route, geography_problems
 from twin_models.load_factors import LoadFactor, load_factor_problems, unused_categories
+from twin_models.per_phase import Connection, LineMatrix, Regulator, Winding, per_phase_problems
 from twin_models.phases import ALL_PHASES, Phases, Span, phase_problems, phases_reached
 from twin_models.schema import ANY_CASE, Coordinate, Count, Id, Model, NonNegative, Positive, ZoneName, row
 from twin_models.times import HOURS_PER_YEAR
@@ -31,6 +32,9 @@ class Source:
     short_circuit_mva: Positive | None = None
     """Without it, the source holds its voltage under any load."""
     r_to_x: NonNegative = 0.1
+    r0_ohm: NonNegative | None = None
+    x0_ohm: Signed | None = None
+    """With `r0_ohm`, its zero-sequence impedance. By default that equals the positive-sequence one."""
 
 
 @row
@@ -144,6 +148,10 @@ class PowerModel(Model):
     transformers: list[Transformer] = Field(default=[])
     shunts: list[Shunt] = Field(default=[])
     embedded_generators: list[EmbeddedGenerator] = Field(default=[])
+    line_matrices: list[LineMatrix] = Field(default=[])
+    windings: list[Winding] = Field(default=[])
+    regulators: list[Regulator] = Field(default=[])
+    connections: list[Connection] = Field(default=[])
 
     def ids_that_can_fail(self) -> list[str]:
         return [row.id for rows in (self.sources, self.branches, self.units) for row in rows]
@@ -167,6 +175,11 @@ class PowerModel(Model):
         return any(len(phases) < len(ALL_PHASES) for phases in given if phases) or any(
             branch.to_phases not in (None, branch.phases or ALL_PHASES) for branch in self.branches
         )
+
+    @property
+    def is_unbalanced(self) -> bool:
+        """Whether its power flow must be solved phase by phase."""
+        return bool(self.line_matrices or self.windings or self.connections) or self.has_phases
 
     def normal_phases(self) -> dict[str, str]:
         """Return the phases that are live at each bus in the normal state. Dead buses are left out."""
@@ -251,6 +264,7 @@ class PowerModel(Model):
         yield from load_factor_problems(document)
         yield from electrical.electrical_problems(document)
         yield from phase_problems(document)
+        yield from per_phase_problems(document)
         for at, branch in checks.rows(document, "branches"):
             if (bus := checks.text(branch, "from")) and bus == checks.text(branch, "to"):
                 yield Problem(f"from and to are both {quoted(bus)}; a branch joins two buses", at)
