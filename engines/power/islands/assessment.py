@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,19 +11,22 @@ from engines.capabilities import ContingencyRisk
 from engines.jit import Array
 from engines.metrics import NEGLIGIBLE
 from engines.power.assessment import Assessor
-from engines.power.components import CHARGE_KWH, OUTPUT_KW
 from engines.power.islands import notes
 from engines.power.islands.adequacy import Adequacy, Loss
-from engines.power.islands.metrics import UNIT_METRICS, UNIT_POINT_METRICS
-from engines.power.islands.operating_point import Balance
+from engines.power.islands.metrics import GRID_TIED_METRICS, MAX_HOURS_LEFT, UNIT_METRICS, UNIT_POINT_METRICS
+from engines.power.islands.operating_point import Balance, Dispatched, dispatch_islands
 from engines.power.islands.supply import IslandSupply
 from engines.power.islands.units import BATTERY, GAS, KIND, KW, PV, RESERVE_KWH
 from engines.power.metrics import customer_indices, ratio
 from engines.power.reliability import ranking
-from engines.protocol import STATE, Assessment, Points
+from engines.protocol import STATE, Assessment, Metric, Points
 from twin_models.times import HOURS_PER_YEAR
 
 NO_LOSS = Loss(0.0, 0.0, 0.0)
+
+
+# The rows of the table of loads: UNIT_POINT_METRICS, and then further terms of the system's sums.
+POINT_ROWS = len(UNIT_POINT_METRICS)
 
 
 class LoadIndices(NamedTuple):
@@ -32,18 +35,30 @@ class LoadIndices(NamedTuple):
     balance: Balance
     adequacy: Adequacy
     table: Array
-    """A table with a row for each of UNIT_POINT_METRICS and a column for each load."""
+    """A table with a column for each load. It is never changed in place."""
 
 
 class IslandAssessor(Assessor):
-    """The assessor of a network with units or load profiles: the grid's metrics plus islands' shortfalls."""
+    """The assessor of a network with units or load profiles: the grid's metrics plus islands' shortfalls.
 
-    metrics, point_metrics = UNIT_METRICS, UNIT_POINT_METRICS
+    Each assessment starts from the last, and works out again only the zones and islands that have changed.
+    """
+
+    metrics: Sequence[Metric] = UNIT_METRICS
+    point_metrics = UNIT_POINT_METRICS
 
     def __init__(self, supply: IslandSupply) -> None:
         self._supply = supply
         self._known: LoadIndices | None = None
-        self._table_given = np.full((len(UNIT_POINT_METRICS), len(supply.loads.ids)), np.nan)
+        self._table_given = np.full((POINT_ROWS, len(supply.loads.ids)), np.nan)
+        self._extremes: tuple[Dispatched | None, Dispatched | None] = None, None
+        """The last dispatch with the best, and with the worst, that unread units could be doing."""
+        self._place_in_grid = np.argsort(supply.grid.load_order)
+        self._is_battery = supply.units[:, KIND] == BATTERY
+        self._varies = supply.units[:, KIND] != GAS
+        # Off the grid, the demand in islands moves with the loads, and a rise means nothing.
+        if supply.unit_ids and not supply.balance().islanded.any():
+            self.metrics = GRID_TIED_METRICS
 
     def fork(self, supply: IslandSupply) -> Self:
         fork = copy.copy(self)
@@ -54,17 +69,18 @@ class IslandAssessor(Assessor):
         return self._load_indices().adequacy
 
     def changed_points(self) -> Points:
-        given, self._table_given = self._table_given, self._load_indices().table
+        given, self._table_given = self._table_given, self._load_indices().table[:POINT_ROWS]
         return self.points(np.flatnonzero((given != self._table_given).any(0)).tolist())
 
     def rank_contingencies(self, rates: Mapping[str, float], limit: int) -> dict[str, ContingencyRisk]:
         """Rank branches and units together. All their risks add up to `eens`."""
         supply, adequacy = self._supply, self.adequacy()
         model = supply.model
-        entries = ranking.rank_contingencies(model, supply.grid, len(rates) if adequacy.branches else limit)
         losses = {model.branches[index].id: loss for index, loss in adequacy.branches.items()}
+        entries = ranking.rank_contingencies(model, supply.grid, len(rates) if losses else limit)
+        of_units = adequacy.units
         losses |= {
-            name: adequacy.units.get(number, NO_LOSS)
+            name: of_units.get(number, NO_LOSS)
             for number, name in enumerate(supply.unit_ids)
             if (name, STATE) not in supply.facts
         }
@@ -83,91 +99,96 @@ class IslandAssessor(Assessor):
 
     def points(self, numbers: list[int]) -> Points:
         names = [metric.name for metric in self.point_metrics]
-        rows = self._load_indices().table[:, numbers].T.tolist()
+        rows = self._load_indices().table[:POINT_ROWS, numbers].T.tolist()
         return {
             self._supply.loads.ids[number]: dict(zip(names, row, strict=True))
             for number, row in zip(numbers, rows, strict=True)
         }
 
     def _load_indices(self) -> LoadIndices:
-        supply = self._supply
-        balance, loads = supply.balance(), supply.grid.loads
-        if self._known is None or self._known.balance is not balance:
-            adequacy = Adequacy(supply.model, supply.islands(), supply.operating_point(), supply.rates)
-            supplied, demand = 1 - balance.shed, loads["demand"]
-            rate, hours = np.maximum(0, adequacy.added + np.array([loads["rate"], loads["hours"]])) * (
-                supplied > 0
-            )
-            table = [supplied, balance.shed * demand, demand, rate, hours, demand * hours, balance.islanded]
-            self._known = LoadIndices(balance, adequacy, np.array(table))
+        supply, known = self._supply, self._known
+        if known and known.balance is supply.balance():
+            return known
+        islands, point, _ = supply.dispatched()
+        adequacy = Adequacy(supply.model, islands, point, supply.rates, known.adequacy if known else None)
+        if known is None or adequacy.changed is None:
+            table = self._columns(adequacy, slice(None))
+        elif len(adequacy.changed):
+            table = known.table.copy()
+            table[:, adequacy.changed] = self._columns(adequacy, adequacy.changed)
+        else:
+            table = known.table
+        self._known = LoadIndices(supply.balance(), adequacy, table)
         return self._known
+
+    def _columns(self, adequacy: Adequacy, numbers: Array | slice) -> Array:
+        """Return the columns of the table for some loads."""
+        supply = self._supply
+        balance, loads = supply.balance(), supply.grid.loads[numbers]
+        shed, islanded = balance.shed[numbers], balance.islanded[numbers]
+        supplied, demand, customers = 1 - shed, loads["demand"], loads["customers"]
+        is_on = supplied > 0
+        rate, hours = np.maximum(0, adequacy.added[:, numbers] + (loads["rate"], loads["hours"])) * is_on
+        surviving = np.exp(-rate / np.where(is_on, supplied, 1) * supply.model.horizon_h / HOURS_PER_YEAR)
+        surviving *= np.minimum(supplied, adequacy.lasting[numbers])
+        return np.array(
+            [
+                *(supplied, shed * demand, demand, rate, hours, demand * hours, islanded),
+                *(customers * shed, customers * rate, customers * hours),
+                *(surviving, demand * surviving, demand * islanded),
+            ]
+        )
 
     def assess(self) -> Assessment:
         supply = self._supply
-        balance, adequacy, (supplied, unserved, demand, rate, hours, eens, islanded) = self._load_indices()
-        customers = supply.grid.loads["customers"]
-        rate_of_the_supplied = rate / np.where(supplied > 0, supplied, 1)
-        surviving = np.exp(-rate_of_the_supplied * supply.model.horizon_h / HOURS_PER_YEAR)
-        surviving *= np.minimum(supplied, adequacy.lasting)
-        weights = demand if demand.any() else np.ones_like(demand)
+        balance, _, table = self._load_indices()
+        _, unserved, demand, _, _, eens, in_islands, *more = table.sum(1).tolist()
+        customers_out, interruptions, customer_hours, surviving, surviving_kw, islanded = more
         metrics = {
-            "unserved": float(unserved.sum()),
-            "customers_out": round(customers @ balance.shed),
-            "reliability": ratio(float(weights @ surviving), float(weights.sum())),
+            "unserved": unserved,
+            "customers_out": round(customers_out),
+            "reliability": ratio(surviving_kw, demand) if demand else surviving / table.shape[1],
             "faults_unisolated": supply.grid.faults_unisolated(),
-            "eens": float(eens.sum()),
-            "islanded": float(demand @ islanded),
-            **customer_indices(float(customers @ rate), float(customers @ hours), supply.loads.customers),
+            "eens": eens,
+            "islanded": islanded,
+            **customer_indices(interruptions, customer_hours, supply.loads.customers),
         }
         if not supply.unit_ids:
             return Assessment(metrics, [notes.PROFILES_ONLY])
-        left_h = np.where(balance.rates < 0, supply.hours_to_limit(), np.inf)
-        if (supply.units[:, KIND] == BATTERY).any():
-            usable = np.maximum(0, supply.operating_point().charge_kwh - supply.units[:, RESERVE_KWH])
-            metrics["stored"] = float(usable @ supply.operating_point().working)
-            metrics["battery_left_h"] = float(min(left_h.min(), supply.model.horizon_h))
-        unread = self._unread_in_islands()
+        point, running_out = supply.dispatched().point, []
+        if len(draining := (balance.rates < 0).nonzero()[0]):
+            left_h = supply.hours_to_limit()[draining]
+            running_out = [
+                (supply.unit_ids[draining[n]], left_h.item(n)) for n in left_h.argsort(kind="stable")
+            ]
+        if self._is_battery.any():
+            usable = np.maximum(0, point.charge_kwh - supply.units[:, RESERVE_KWH])
+            metrics["stored"] = float(usable @ point.working)
+            metrics["battery_left_h"] = min([MAX_HOURS_LEFT, *(hours for _, hours in running_out[:1])])
+        if not in_islands:
+            return Assessment(metrics, [notes.ADEQUACY])
+        unread = (supply.islands().serving & point.working & self._varies & ~supply.is_read).nonzero()[0]
+        named = balance.islanded[self._place_in_grid].nonzero()[0][: notes.MAX_NAMED].tolist()
         island_notes = notes.island_notes(
-            [supply.model.loads[index].id for index in np.sort(supply.grid.load_order[balance.islanded])],
-            [supply.unit_ids[unit] for unit in unread],
-            (supply.unit_ids[int(left_h.argmin())], float(left_h.min()))
-            if (balance.rates < 0).any()
-            else None,
+            notes.some([supply.model.loads[index].id for index in named], round(in_islands)),
+            notes.some([supply.unit_ids[unit] for unit in unread[: notes.MAX_NAMED].tolist()], len(unread)),
+            [(name, hours) for name, hours in running_out if hours < MAX_HOURS_LEFT],
         )
         return Assessment(metrics, [*island_notes, notes.ADEQUACY], self._bounds(unread))
 
-    def _unread_in_islands(self) -> list[int]:
-        supply = self._supply
-        return [
-            unit
-            for island in supply.islands().standing
-            if len(island.loads)
-            for unit in island.units.tolist()
-            if supply.operating_point().working[unit] and supply.units[unit, KIND] != GAS
-            if not any(
-                (supply.unit_ids[unit], quantity) in supply.facts for quantity in (OUTPUT_KW, CHARGE_KWH)
-            )
-        ]
-
-    def _bounds(self, unread: list[int]) -> dict[str, tuple[float, float]]:
+    def _bounds(self, unread: Array) -> dict[str, tuple[float, float]]:
         """Bound `unserved` by the best and the worst that the units with no reading could be doing."""
         supply = self._supply
-        if not unread:
+        if not len(unread):
             return {}
-        operating_point, kinds = supply.operating_point(), supply.units[unread, KIND]
-        best, worst = operating_point.output_kw.copy(), operating_point.working.copy()
+        islands, point, _ = supply.dispatched()
+        kinds, output_kw, working = supply.units[unread, KIND], point.output_kw.copy(), point.working.copy()
         max_share = np.where(kinds == PV, supply.weather.most_pv(supply.cell), kinds != BATTERY)
-        best[unread], worst[unread] = supply.units[unread, KW] * max_share, False
-        low, high = (
-            float(
-                (
-                    state.balance(supply.grid.loads["supplied"], supply.islands().standing).shed
-                    * operating_point.demand_kw
-                ).sum()
-            )
-            for state in (
-                dataclasses.replace(operating_point, output_kw=best),
-                dataclasses.replace(operating_point, working=worst),
-            )
+        output_kw[unread], working[unread] = supply.units[unread, KW] * max_share, False
+        states = dataclasses.replace(point, output_kw=output_kw), dataclasses.replace(point, working=working)
+        self._extremes = best, worst = (
+            dispatch_islands(islands, states[0], supply.grid.loads["supplied"], self._extremes[0]),
+            dispatch_islands(islands, states[1], supply.grid.loads["supplied"], self._extremes[1]),
         )
+        low, high = (float((found.balance.shed * point.demand_kw).sum()) for found in (best, worst))
         return {"unserved": (low, high)} if low < high else {}

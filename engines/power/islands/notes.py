@@ -17,23 +17,25 @@ PROFILES_ONLY = (
 )
 
 
-def island_notes(
-    loads: Sequence[str], presumed: Sequence[str], running_out: tuple[str, float] | None
-) -> list[str]:
-    """Return notes on the islanded `loads`, the units with no reading, and the next battery to run out."""
-    notes = []
-    if loads:
-        notes.append(f"Cut off from the grid, on local generation and storage: {_some(loads)}.")
+def island_notes(loads: str, presumed: str, running_out: Sequence[tuple[str, float]]) -> list[str]:
+    """Return notes on the islanded `loads`, the units with no reading, and the batteries that drain.
+
+    `running_out` has each such battery with its hours left, soonest first.
+    """
+    notes = [f"Cut off from the grid, on local generation and storage: {loads}."]
     if running_out:
-        notes.append("{} runs out in {:.3g} h at the present demand and output.".format(*running_out))
+        (first, hours), *rest = running_out
+        others = [f"{name} in {hours:.3g} h" for name, hours in rest[:MAX_NAMED]]
+        then = f" Then {some(others, len(rest))}." if rest else ""
+        notes.append(f"{first} runs out in {hours:.3g} h at the present demand and output.{then}")
     if presumed:
         notes.append(
-            f"No reading from {_some(presumed)}: wind and PV are presumed at their mean output, and a "
+            f"No reading from {presumed}: wind and PV are presumed at their mean output, and a "
             "battery to have been full."
         )
     return notes
 
 
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
-    return ", ".join(names[:MAX_NAMED]) + more
+def some(named: Sequence[str], count: int) -> str:
+    """Return a list of `count` things, of which only the first are `named`."""
+    return ", ".join(named) + (f" and {count - len(named)} more" if count > len(named) else "")

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.jit import Array
+from engines.metrics import NEGLIGIBLE
 from engines.power.islands.dispatch import dispatch, move_charge
-from engines.power.islands.formation import Island
+from engines.power.islands.formation import Island, Islands
+from engines.power.islands.units import RESERVE_KWH
 from engines.power.reliability.fault_intervals import FIRST, LAST, RISES, SHED_H, SHED_KWH, FaultInterval
 
 
@@ -37,10 +39,43 @@ class OperatingPoint:
         """Dispatch each island, and return the result for all loads. A load that is not `live` sheds all."""
         found = Balance(1 - live, np.zeros(len(live), bool), np.zeros(len(self.units)))
         for island in islands:
-            shed, rates, _ = self._dispatch(island, self.charge_kwh[island.units])
-            found.shed[island.loads], found.islanded[island.loads] = shed, True
-            found.rates[island.units] = rates
+            self.enter(island, live, found)
         return found
+
+    def enter(self, island: Island, live: Array, balance: Balance) -> None:
+        """Dispatch one island, and write the result into `balance`."""
+        shed, rates, _ = self._dispatch(island, self.charge_kwh[island.units])
+        balance.shed[island.loads] = np.maximum(shed, 1 - live[island.loads])
+        balance.islanded[island.loads], balance.rates[island.units] = True, rates
+
+    def snapshot(self) -> "OperatingPoint":
+        """Return a copy that later changes do not affect."""
+        arrays = self.working.copy(), self.output_kw.copy(), self.charge_kwh.copy()
+        return OperatingPoint(self.demand_kw.copy(), self.units, *arrays)
+
+    def changes_since(self, earlier: "OperatingPoint") -> tuple[list[int], list[int]]:
+        """Return the loads and the units that differ."""
+        units = self.working != earlier.working
+        units |= self.output_kw != earlier.output_kw
+        units |= self.charge_kwh != earlier.charge_kwh
+        return (self.demand_kw != earlier.demand_kw).nonzero()[0].tolist(), units.nonzero()[0].tolist()
+
+    def endurance(self, island: Island) -> tuple[float, Array]:
+        """Return the hours until an island sheds more than now, and until each of its units is empty.
+
+        Each is infinite if it never comes to that.
+        """
+        units, charge = self.units[island.units], self.charge_kwh[island.units]
+        elapsed_h, left_h, empty_h = 0.0, math.inf, np.full(len(charge), math.inf)
+        now, rates, hours = self._dispatch(island, charge)
+        while (rates < 0).any():
+            move_charge(units, charge, rates, hours)
+            elapsed_h += hours
+            empty_h[(rates < 0) & (charge <= units[:, RESERVE_KWH])] = elapsed_h
+            shed, rates, hours = self._dispatch(island, charge)
+            if (shed > now + NEGLIGIBLE).any():
+                left_h = min(left_h, elapsed_h)
+        return left_h, empty_h
 
     def has_enough(self, island: Island) -> bool:
         """Return whether the island's generation exceeds its demand without its batteries."""
@@ -85,3 +120,28 @@ class OperatingPoint:
 
     def _generation_kw(self, island: Island) -> float:
         return float(self.output_kw[island.units] @ self.working[island.units])
+
+
+class Dispatched(NamedTuple):
+    """The balance of all standing islands, with what it was worked out from."""
+
+    islands: Islands
+    point: OperatingPoint
+    balance: Balance
+
+
+def dispatch_islands(
+    islands: Islands, point: OperatingPoint, live: Array, earlier: Dispatched | None
+) -> Dispatched:
+    """Dispatch the standing islands. While they are those of `earlier`, only the ones that changed are.
+
+    `point` must be a snapshot.
+    """
+    if earlier is None or earlier.islands is not islands:
+        return Dispatched(islands, point, point.balance(live, islands.standing))
+    balance = earlier.balance
+    if islands.standing and (changed := islands.standing_reach.of(*point.changes_since(earlier.point))):
+        balance = Balance(balance.shed.copy(), balance.islanded.copy(), balance.rates.copy())
+        for place in changed:
+            point.enter(islands.standing[place], live, balance)
+    return Dispatched(islands, point, balance)

@@ -13,7 +13,7 @@ from engines.power import components
 from engines.power.components import AVAILABLE_KW, CHARGE_KWH, LOAD_KW, OUTPUT_KW
 from engines.power.islands.dispatch import move_charge
 from engines.power.islands.formation import Islands
-from engines.power.islands.operating_point import Balance, OperatingPoint
+from engines.power.islands.operating_point import Balance, Dispatched, OperatingPoint, dispatch_islands
 from engines.power.islands.units import (
     BATTERY,
     CAPACITY_KWH,
@@ -69,15 +69,21 @@ class IslandSupply(Supply):
         self._modelled_kw = self.profiles.mean_kw[self.grid.load_order]
         self._working = np.ones(len(self.units), bool)
         self._output_kw, self._charge_kwh = np.zeros(len(self.units)), np.zeros(len(self.units))
+        self.is_read = np.zeros(len(self.units), bool)
+        """Whether each unit has had a reading."""
+        self._has_pv, self._batteries = (self.units[:, KIND] == PV).any(), self.units[:, KIND] == BATTERY
         self._islands: Islands | None = None
         self._balance: Balance | None = None
+        self._dispatched: Dispatched | None = None
+        """The last dispatch. What has not changed since is taken over from it."""
         for number in range(len(self.units)):
             self._refresh_unit(number)
         self.normally_on_grid = (self.grid.loads["supplied"] > 0) & ~self.balance().islanded
 
     def islands(self) -> Islands:
         if self._islands is None:
-            self._islands = Islands(self.grid, self._priorities, len(self.units))
+            earlier = self._dispatched.islands if self._dispatched else None
+            self._islands = Islands(self.grid, self._priorities, len(self.units), earlier)
         return self._islands
 
     def operating_point(self) -> OperatingPoint:
@@ -92,14 +98,21 @@ class IslandSupply(Supply):
         On the grid, a battery whose charge the twin has calculated recharges. A measured charge stays.
         """
         if self._balance is None:
-            islands = self.islands()
-            found = self.operating_point().balance(self.grid.loads["supplied"], islands.standing)
+            islands, point = self.islands(), self.operating_point().snapshot()
+            self._dispatched = dispatch_islands(islands, point, self.grid.loads["supplied"], self._dispatched)
+            found = self._dispatched.balance._replace(rates=self._dispatched.balance.rates.copy())
             room = self._charge_kwh < self.units[:, CAPACITY_KWH]
             for unit in np.flatnonzero(islands.on_grid & self._working & room).tolist():
                 if (self.unit_ids[unit], RECKONED_KWH) in self.facts:
                     found.rates[unit] = self.units[unit, KW] * self.units[unit, EFFICIENCY]
             self._balance = found
         return self._balance
+
+    def dispatched(self) -> Dispatched:
+        """Return the present islands and operating point, which later changes do not affect."""
+        self.balance()
+        assert self._dispatched
+        return self._dispatched
 
     def unserved_kw(self) -> Array:
         unserved: Array = self.balance().shed * self.grid.loads["demand"]
@@ -123,13 +136,13 @@ class IslandSupply(Supply):
             return 0
         if self.balance().rates.any():
             return min(self._next_turn(now), int(now - now % REFRESH + REFRESH))
-        hourly = self._profiled or (self.units[:, KIND] == PV).any() or self._held_readings()
+        hourly = self._profiled or self._has_pv or self._held_readings()
         return self._next_turn(now) if hourly else None
 
     def fork(self, facts: Facts) -> Self:
         fork = copy.copy(self)
         fork.facts, fork.grid, fork.loads = facts, self.grid.fork(), self.loads.fork()
-        for name in ("_working", "_output_kw", "_charge_kwh"):
+        for name in ("_working", "_output_kw", "_charge_kwh", "is_read"):
             setattr(fork, name, getattr(self, name).copy())
         return fork
 
@@ -143,8 +156,7 @@ class IslandSupply(Supply):
             put(NOW, instant)
         while (now := self.facts[NOW]) < instant:
             rates = self.balance().rates
-            batteries = self.units[:, KIND] == BATTERY
-            may_move = rates.any() or not self.islands().on_grid[batteries].all()
+            may_move = rates.any() or not self.islands().on_grid[self._batteries].all()
             until = min(instant, self._next_turn(now)) if may_move else instant
             held = self._held_readings() if next_hour(now, self._zone) <= until else {}
             charge = self._charge_kwh.copy()
@@ -244,6 +256,7 @@ class IslandSupply(Supply):
     def _refresh_unit(self, number: int) -> None:
         name, unit, facts = self.unit_ids[number], self.units[number].tolist(), self.facts
         self._working[number] = (name, STATE) not in facts
+        self.is_read[number] = (name, MAIN_QUANTITY[int(unit[KIND])]) in facts
         if unit[KIND] == BATTERY:
             charge = facts.get((name, RECKONED_KWH), facts.get((name, CHARGE_KWH), math.inf))
             self._charge_kwh[number] = min(charge, unit[CAPACITY_KWH])
@@ -255,4 +268,7 @@ class IslandSupply(Supply):
         edge, is_out = self.grid.network.first_edge[name], not (gives and self._working[number])
         if self.grid.edge_down[edge] != is_out:
             self.grid.set_down(edge, is_out)
-            self._islands = None
+            # The islands stay as they are while another unit in the same section gives power.
+            beside = self._islands.beside(number) if self._islands else []
+            if self.grid.edge_down[[edge + other - number for other in beside if other != number]].all():
+                self._islands = None
