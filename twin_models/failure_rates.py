@@ -73,12 +73,12 @@ def _rated_rows(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]
         for row in rows if isinstance(rows, list) else ():
             if isinstance(row, dict) and RATE in row:
                 yield row.get("type") or row.get("role") or SINGULAR.get(table, table.removesuffix("s")), row
-                yield from (("part", part) for part in _parts(row.get("equipment")))
+                yield from (("part", part) for part in equipment_parts(row.get("equipment")))
 
 
-def _parts(block: dict[str, Any] | None) -> Iterator[dict[str, Any]]:
+def equipment_parts(block: dict[str, Any] | None) -> Iterator[dict[str, Any]]:
     if block and block["id"]:
         yield block
     elif block:
         for member in block["series"] or block["parallel"] or block["of"]:
-            yield from _parts(member)
+            yield from equipment_parts(member)

@@ -8,6 +8,7 @@ import logging
 import operator
 import re
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from twin_models.validation import placed, report
 MAX_WARNINGS_SHOWN = 20
 BUNDLED_FOLDER = Path(__file__).parent / "bundled"
 _TABLE_OPTIONS = ("file", "sheet", "encoding", "decimal")
+_warnings_shown = ContextVar("warnings_shown", default=MAX_WARNINGS_SHOWN)
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +58,7 @@ def load_model(reference: str | Path, *, refused_kind: str | None = None) -> Mod
         )
     if path.suffix.lower() == ".net":
         raise InputError(f"{path}: EPANET's own project file cannot be read; export the network as .inp")
-    with _without_garbage_collection():
+    with without_garbage_collection():
         document = _around_epanet_file(path) if path.suffix.lower() == ".inp" else read_document(path)
         return parse_model(document, source=str(path), folder=path.parent, refused_kind=refused_kind)
 
@@ -85,12 +87,28 @@ def parse_model(
         others = [problem for problem in error.problems if not problem.at or problem.at[0] not in unread]
         reports = [*unread.values(), *([report(source, document, others)] if others else [])]
         raise InputError("\n".join(reports)) from None
-    warnings = iter(model.warnings())
-    for warning in itertools.islice(warnings, MAX_WARNINGS_SHOWN):
+    log_warnings(model, source, document)
+    return model
+
+
+def log_warnings(model: Model, source: str, document: dict[str, Any] | None = None) -> None:
+    """Log the first of a model's warnings. `document` is the model as it was read, which knows its lines."""
+    warnings = iter(model.warnings() if (limit := _warnings_shown.get()) else ())
+    for warning in itertools.islice(warnings, limit):
+        document = document or model.model_dump()
         log.warning("%s: %s", source, placed(document, warning))
     if more := sum(1 for _ in warnings):
-        log.warning("%s: and %d more warnings", source, more)
-    return model
+        log.warning("%s: and %d more warnings; `reltwin check` lists all", source, more)
+
+
+@contextlib.contextmanager
+def showing_warnings(limit: int) -> Iterator[None]:
+    """Within the block, log up to `limit` warnings of each model that is loaded."""
+    token = _warnings_shown.set(limit)
+    try:
+        yield
+    finally:
+        _warnings_shown.reset(token)
 
 
 def _validated(schema: type[Model], document: dict[str, Any]) -> Model:
@@ -172,7 +190,7 @@ def table_columns(schema: type[Model]) -> dict[str, Columns]:
 
 
 @contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
+def without_garbage_collection() -> Iterator[None]:
     """Pause the garbage collector. Loading makes no cycles, and scanning would double its time."""
     was_enabled = gc.isenabled()
     gc.disable()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from engines import build_engine
+from engines import Engine, build_engine
 from engines.analysis.reports import assessment_report, state_report
 from services.cli.output import print_assessment, print_json, print_points
 from twin_models import InputError, load_model
@@ -26,6 +26,17 @@ def run(
     engine = build_engine(
         model, method, **{name: value for name, value in options.items() if value is not None}
     )
+    put_in_states(engine, changes, reference)
+    report = assessment_report(model, engine, engine.assess(), engine.metrics) | state_report(engine)
+    if as_json:
+        print_json(report)
+    else:
+        print_assessment(report, engine.metrics)
+        print_points(report["points"], engine.point_metrics, engine.point_noun)
+
+
+def put_in_states(engine: Engine, changes: Mapping[str, Sequence[str]], reference: str) -> None:
+    """Put the listed components in each state. Raises InputError with all that do not fit the model."""
     problems = [
         f"{quoted(name)} is both opened and closed" for name in changes["open"] if name in changes["closed"]
     ]
@@ -37,9 +48,3 @@ def run(
                 problems.append(str(error))
     if problems:
         raise InputError(listing(reference, problems))
-    report = assessment_report(model, engine, engine.assess(), engine.metrics) | state_report(engine)
-    if as_json:
-        print_json(report)
-    else:
-        print_assessment(report, engine.metrics)
-        print_points(report["points"], engine.point_metrics, engine.point_noun)

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from twin_models.errors import InputError, quoted
 from twin_models.files.documents import read_document
+from twin_models.files.tables import WORKBOOK_SUFFIXES
 from twin_models.networks import Probability
 from twin_models.schema import ANY_CASE, STRICT, Count, NonNegative, Positive
 from twin_models.validation import checked
@@ -54,6 +55,9 @@ class Assumptions(pydantic.BaseModel):
     )
     opendss_defaults: bool = Field(False, description="OpenDSS's built-in failure data, as RelCalc uses them")
 
+    snap_m: Annotated[float, Field(ge=0, le=1000)] = Field(1, description="ends that are this close meet")
+    switch_snap_m: NonNegative = Field(10, description="a switch this close to a line's end is at that end")
+
     sources: Ids = Field([], description="nodes that supply a fuel network")
     node_reliability: Probability = Field(0.999, description="chance that a node lasts the horizon")
     link_reliability: Probability = Field(0.99, description="chance that a link lasts the horizon")
@@ -68,11 +72,23 @@ class Assumptions(pydantic.BaseModel):
     peak_kw: NonNegative = Field(1000, description="load of a segment")
 
 
-def read_assumptions(path: Path | None, pairs: Sequence[str]) -> Assumptions:
-    """Return the assumptions from a file and from NAME=VALUE pairs, which win. Raises InputError."""
-    given: dict[str, Any] = {}
+def read_settings_file(path: Path) -> dict[str, Any]:
+    """Return the settings in a YAML or JSON file. Raises InputError, also for a table."""
+    if (suffix := path.suffix.lower()) in (".csv", ".tsv", ".xls", ".ods", *WORKBOOK_SUFFIXES):
+        raise InputError(
+            f"{path}: it is a {'table' if suffix.endswith('sv') else 'workbook'}, and settings are lines "
+            "of YAML such as `line_repair_h: 4`; give a sheet of ids or types with --overlay"
+        )
+    return read_document(path)
+
+
+def read_assumptions(
+    path: Path | None, pairs: Sequence[str], first: Assumptions | None = None
+) -> Assumptions:
+    """Return the assumptions from `first`, a file and NAME=VALUE pairs. The later win. Raises InputError."""
+    given = first.model_dump(exclude_unset=True) if first else {}
     if path:
-        given = checked(Assumptions, read_document(path), str(path)).model_dump(exclude_unset=True)
+        given |= checked(Assumptions, read_settings_file(path), str(path)).model_dump(exclude_unset=True)
     for pair in pairs:
         name, equals, value = pair.partition("=")
         if not equals:

@@ -10,6 +10,13 @@ from twin_models.extras import install_command
 
 Row = dict[str, Any]
 
+PER_KM = {
+    "failure_rate_per_km_yr": "failure_rate_per_yr",
+    "temporary_rate_per_km_yr": "temporary_rate_per_yr",
+    **{f"{name}_per_km": name for name in ("r_ohm", "x_ohm", "c_nf")},
+}
+"""The columns that a source or an overlay may give by length, each with the field of the whole line."""
+
 
 @dataclass
 class Draft:
@@ -20,6 +27,14 @@ class Draft:
     """The source's own total of the load that is in service."""
     load_out: float
     load_unit: str = "kW"
+    """Empty if the source is a model, whose load needs no account."""
+    types: dict[str, list[str]] = field(default_factory=dict)
+    """By id, the words by which an overlay's rule may name a row, from the general to the particular."""
+    pieces: dict[str, dict[str, float]] = field(default_factory=dict)
+    """For a line that was cut, each piece's id with its share of the length. The first keeps the id."""
+    doubts: list[tuple[str, str]] = field(default_factory=list)
+    """The kind and the text of each doubtful place in the source."""
+    doubts_layer: bytes = b""
 
 
 @dataclass
@@ -35,6 +50,11 @@ class Names:
             name = f"{wanted}~{(number := number + 1)}"
         self.taken.add(name)
         return name
+
+
+def grows_with_length(name: str) -> bool:
+    """Return whether the pieces of a line share a field's value in proportion to their lengths."""
+    return name == "length_km" or name in PER_KM.values()
 
 
 def tidy(number: float) -> float:

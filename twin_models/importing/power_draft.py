@@ -16,6 +16,13 @@ from twin_models.schema import FORMAT
 Sort = Literal["line", "cable", "transformer", "regulator", "link"]
 """A link is a switch, a series reactor or the like: it has no length."""
 LINES = ("line", "cable")
+_TYPES: dict[Sort, list[str]] = {
+    "line": ["line", "overhead"],
+    "cable": ["line", "cable"],
+    "transformer": ["transformer"],
+    "regulator": ["transformer", "regulator"],
+    "link": ["link"],
+}
 FLOW_FIELDS = ("kv", "voltage_pu", "angle_deg", "short_circuit_mva", "r_to_x", "average_kvar", "law")
 GENERATION_LEFT_OUT = "generation and storage: the source does not say whether they can run an island"
 
@@ -150,7 +157,12 @@ class PowerDraft:
             ],
         }
         written = math.fsum(load["peak_kw"] or load["average_kw"] for load in self._loads)
-        return Draft(self._with_electrical_data(document, used), math.fsum(self._kw), written)
+        return Draft(
+            self._with_electrical_data(document, used),
+            math.fsum(self._kw),
+            written,
+            types={p.id: _TYPES[p.sort] for p in self.paths},
+        )
 
     def _with_electrical_data(self, document: Row, used: set[str]) -> Row:
         """Add the electrical data, unless it is incomplete: the network is of use without it."""

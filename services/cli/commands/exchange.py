@@ -1,11 +1,11 @@
-"""The commands that import a network and report on a twin's history."""
+"""The commands that import and export a network, and report on a twin's history."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from services.cli.commands.flags import Config, Json
+from services.cli.commands.flags import Closed, Config, Down, Json, ModelName, Opened
 
 
 def import_network(
@@ -13,7 +13,7 @@ def import_network(
         list[Path],
         Argument(
             metavar="SOURCE...",
-            help="An OpenDSS script (and any to run after it), pandapower JSON, or GraphML.",
+            help="GIS layers, CGMES, OpenDSS scripts, pandapower JSON or GraphML; with --overlay, any model.",
         ),
     ],
     out: Annotated[Path, Option("--out", "-o", metavar="MODEL", help="The model to write: .yaml or .json.")],
@@ -21,20 +21,68 @@ def import_network(
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Change an assumption; the import prints their names."),
     ] = None,
+    overlays: Annotated[
+        list[Path] | None,
+        Option(
+            "--overlay", metavar="FILE", help="Lay a sheet of ids or types over it. The next import keeps it."
+        ),
+    ] = None,
+    dropped_overlays: Annotated[
+        list[Path] | None, Option("--drop-overlay", metavar="FILE", help="Stop keeping this overlay.")
+    ] = None,
+    mapping: Annotated[
+        Path | None, Option(metavar="FILE", help="The names and codes of your GIS. The next import keeps it.")
+    ] = None,
+    renames: Annotated[
+        list[str] | None, Option("--rename", metavar="OLD=NEW", help="An id has changed; or a table of such.")
+    ] = None,
+    retired: Annotated[
+        list[str] | None, Option("--retire", metavar="ID", help="This is gone for good, and was not renamed.")
+    ] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Keep nothing of the last import but a backup.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print what would change, and write nothing.")] = False,
     assumptions: Annotated[Path | None, Option(metavar="FILE", help="A YAML file of such settings.")] = None,
     name: Annotated[str | None, Option("--name", metavar="NAME", help="The twin's name.")] = None,
     kind: Annotated[
         str | None, Option("--kind", metavar="KIND", help="Of a graph: fuel or cyber-power.")
     ] = None,
     file_format: Annotated[
-        str | None, Option("--format", metavar="NAME", help="opendss, pandapower or graphml [by its name].")
+        str | None, Option("--format", metavar="NAME", help="gis, cgmes, opendss, pandapower or graphml.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Turn another tool's network into a model file."""
-    from services.cli.importing import run
+    from services.cli.importing import Keeping, run
 
-    run(sources, out, assumptions, settings or [], as_json, file_format=file_format, kind=kind, name=name)
+    keeping = Keeping(
+        overlays or (), dropped_overlays or (), mapping, renames or (), retired or (), fresh, dry_run
+    )
+    run(
+        sources,
+        out,
+        assumptions,
+        settings or [],
+        as_json,
+        keeping,
+        file_format=file_format,
+        kind=kind,
+        name=name,
+    )
+
+
+def export(
+    model: ModelName,
+    outs: Annotated[
+        list[Path], Option("--out", "-o", metavar="FILE", help="Tables as .xlsx, or results as .geojson.")
+    ],
+    down: Down = None,
+    opened: Opened = None,
+    closed: Closed = None,
+) -> None:
+    """Write a model's tables as a workbook to fill in, or its results as a GIS layer."""
+    from services.cli.export import run
+
+    run(model, outs, {"down": down or [], "open": opened or [], "closed": closed or []})
 
 
 def report(
