@@ -10,7 +10,7 @@ from engines.protocol import STALE, STATE, Assessment, Engine, Metric
 from engines.timeline.steps import SET_ASIDE
 from engines.timeline.timeline import Timeline
 from twin_models.schema import Model
-from twin_models.times import format_instant
+from twin_models.times import HOUR, format_instant
 
 Report = dict[str, Any]
 
@@ -70,9 +70,23 @@ def timeline_report(model: Model, timeline: Timeline, declared: Sequence[Metric]
     """Return the report of a timeline's present state. `ens` counts up to its last step."""
     found = timeline.assessment
     notes = found.notes + _set_aside(timeline.engine) if timeline.has_set_aside else found.notes
+    if timeline.accumulators.skipped:
+        notes = notes + skipped_silence(timeline)
     assessment = Assessment(timeline.result().metrics, notes, found.bounds, found.details)
     ts = None if timeline.newest is None else format_instant(timeline.newest)
     return assessment_report(model, timeline.engine, assessment, declared) | {"seq": timeline.seq, "ts": ts}
+
+
+def skipped_silence(timeline: Timeline) -> list[str]:
+    """Return the note on a silence that was too long to step through, for a day after it."""
+    totals = timeline.accumulators
+    if not totals.skipped or (totals.at or 0) > totals.skipped[1] + 24 * HOUR:
+        return []
+    start, end = (format_instant(instant)[:10] for instant in totals.skipped)
+    return [
+        f"No event came from {start} to {end}, which is too long to follow step by step. Any loss of supply "
+        "was taken to stay as it was; check the clock of the event before it."
+    ]
 
 
 def _set_aside(engine: Engine) -> list[str]:

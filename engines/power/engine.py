@@ -10,7 +10,7 @@ from engines.diagram import Diagram
 from engines.jit import Array
 from engines.meters import BEFORE_ZERO
 from engines.power.assessment import Assessor, GridAssessor
-from engines.power.components import BRANCH_CLASSES, components_of
+from engines.power.components import BRANCH_CLASSES, LOAD_KW, components_of
 from engines.power.drawing import bus_names, power_diagram
 from engines.power.islands.assessment import IslandAssessor
 from engines.power.islands.supply import IslandSupply
@@ -30,6 +30,7 @@ from twin_models.power import PowerModel
 class PowerEngine(
     Engine,
     can.ChecksNeeds,
+    can.MetersPoints,
     can.RanksContingencies,
     can.RanksRepairs,
     can.Recloses,
@@ -84,6 +85,9 @@ class PowerEngine(
 
     def changed_points(self) -> Points:
         return self.assessor.changed_points()
+
+    def local_meters(self) -> dict[str, str]:
+        return {} if self.changes_with_time else dict.fromkeys(self.supply.loads.ids, LOAD_KW)
 
     def likelihoods(self) -> dict[str, float]:
         return self._rates

@@ -43,9 +43,9 @@ class Staleness:
             self._set(component, instant)
 
     def see(self, component: str, instant: int, undo: LastSeen) -> None:
-        """Record a report at `instant`, and append the earlier time to `undo`."""
-        if self.limits.of(component):
-            undo.append((component, self.last_seen.get(component)))
+        """Record a report at `instant`, if none is later, and append the earlier time to `undo`."""
+        if self.limits.of(component) and (last := self.last_seen.get(component, -1)) < instant:
+            undo.append((component, None if last < 0 else last))
             self._set(component, instant)
 
     def deadline(self, component: str) -> int | None:

@@ -136,6 +136,13 @@ class RuleEvaluator:
             self._now = deadline
             self._judge(deadline, [])
 
+    def set_back(self, instant: int) -> None:
+        """Move the times that lie ahead of `instant` back to it, because the clock was wrong."""
+        self._now = min(self._now, instant)
+        for alert in self.alerts.values():
+            alert.since, alert.ts = alert.since and min(alert.since, instant), min(alert.ts, instant)
+            self.changed.add(alert.rule)
+
     def stored(self) -> None:
         """Note that the changed alerts and the notifications are in the data folder."""
         self.changed, self.notifications = set(), []

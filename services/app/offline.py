@@ -34,7 +34,9 @@ def set_up_from(settings: Settings, model: Model, engine: Engine) -> SetUp:
         ]
     rules = rules_of_one_twin(settings.alerts, model.name, rule_targets(engine)) if settings.alerts else []
     usual = round(settings.stale_after_s * SECOND)
-    return SetUp(round(settings.lateness_s * SECOND), rules, StaleLimits(usual, own_limits))
+    return SetUp(
+        round(settings.lateness_s * SECOND), rules, StaleLimits(usual, own_limits), settings.resolution
+    )
 
 
 class OfflineTwin:
@@ -74,6 +76,8 @@ class OfflineTwin:
 
     def run_out_delays(self) -> None:
         """Let the clock run until each rule whose condition holds has had its `for_s`."""
+        if due := self.timeline.accumulators.row_due:  # the rules have yet to see the last readings
+            self.tick(due)
         alerts = {alert.rule: alert for alert in self._all_alerts()}
         pending = [(rule, alerts[rule.name]) for rule in self.rules if not alerts[rule.name].firing]
         if ends := [a.since + round(r.for_s * SECOND) for r, a in pending if r.for_s and a.since is not None]:

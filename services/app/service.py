@@ -26,6 +26,7 @@ from services.sinks.mqtt import AlertTopics, MetricsTopics
 from services.sinks.notifier import Notifier
 from services.sinks.receivers import Alertmanager, Receiver, Webhook
 from services.sources.decoding import Decoder
+from services.sources.device_clocks import DeviceClocks
 from services.sources.mqtt.claims import CLAIMS, Claims
 from services.sources.mqtt.connection import STARTING, BrokerConnection, Presence
 from services.sources.mqtt.embedded import embedded_broker
@@ -36,7 +37,10 @@ from services.sources.recorder import Recorder
 from services.sources.sparkplug.host import Host
 from services.sources.sparkplug.session import Session, stored_nodes
 from services.sources.tags import TagMap
+from services.sources.timekeeper import Timekeeper
 from services.storage.database import Database, session_name
+from services.storage.stamps import read_moved
+from services.support.clock import Clock
 from services.support.counters import Counters
 from services.support.errors import ServiceError
 from services.support.problems import Problems
@@ -71,7 +75,8 @@ class Service:
             raise InputError(f"two models are named {quoted(twice)}; each twin needs a name of its own")
         self.settings = settings
         self.counters = Counters()
-        self.problems = Problems(names)
+        self.clock = Clock()
+        self.problems = Problems(names, self.clock.now)
         self.opens_on: str | None = None
         """The twin that the console shows first, in place of the overview."""
         self.crashed = threading.Event()
@@ -126,7 +131,13 @@ class Service:
         ]
         stack.enter_context(opened(self.twins, database, self._set_ups(), settings.worker_timeout_s))
         self._problem_feed = ProblemFeed(self.problems, database, self.twins, self._problems_changed)
-        recorder = Recorder(database, self.twins, self.counters, connection.publish, self.problems)
+        self._timekeeper = Timekeeper(self.clock, self.problems, database, self.twins, scheduler.wake)
+        with database.read() as stored:
+            devices = DeviceClocks(
+                self.problems, lambda name: self.twins[name].view.newest, read_moved(stored)
+            )
+        clocks = self._timekeeper, devices
+        recorder = Recorder(database, self.twins, self.counters, connection.publish, self.problems, clocks)
         self._recorder = recorder
         whatif_queue = WhatIfQueue(connection, self.whatif_rate, scheduler)
         with database.read() as stored:
@@ -142,6 +153,7 @@ class Service:
             readers.append(partial(session.link.run, session.take))
         for twin in self.twins.values():
             twin.follow_feed(partial(self._status_of, twin))
+            twin.now = self.clock.now
         stack.enter_context(self._threads(keeping=[*self._keepers(stack), database.keep_log_short]))
         stack.enter_context(self._threads(ingest=readers))
         stack.callback(self._sign_off)
@@ -162,20 +174,32 @@ class Service:
         lateness, usual = (round(s * SECOND) for s in (self.settings.lateness_s, self.settings.stale_after_s))
         own = self._decoder.tags.stale_after
         return {
-            name: SetUp(lateness, self._rules[name], StaleLimits(usual, own[name])) for name in self.twins
+            name: SetUp(lateness, self._rules[name], StaleLimits(usual, own[name]), self.settings.resolution)
+            for name in self.twins
         }
 
     def _keepers(self, stack: contextlib.ExitStack) -> list[Callable[[threading.Event], None]]:
         """Return the loops of the InfluxDB sink and of retention, which waits for that sink."""
         settings, twins = self.settings, self.twins
-        limits = round(settings.retention_days * 24 * HOUR), settings.retention_gb * 1e9
+        age, reading_age = (
+            round(days * 24 * HOUR) for days in (settings.retention_days, settings.retention_readings_days)
+        )
+        limits = age, settings.retention_gb * 1e9
+        keeper = partial(
+            Housekeeper,
+            self.database,
+            twins.values(),
+            *limits,
+            max_reading_age=reading_age,
+            problems=self.problems,
+        )
         if not settings.influx:
-            return [Housekeeper(self.database, twins.values(), *limits).run]
+            return [keeper().run]
         token = settings.influx_token.get_secret_value() if settings.influx_token else None
         to = Destination(settings.influx, settings.influx_database, token)
         self._influx = sink = InfluxSink(to, self.database, twins, self.counters)
         stack.callback(sink.process.close)
-        return [sink.run, Housekeeper(self.database, twins.values(), *limits, sink.written).run]
+        return [sink.run, keeper(sink.written).run]
 
     def _sign_off(self) -> None:
         """Mark the retained metrics as no longer updated, because they stay at the broker after we stop."""
@@ -263,15 +287,17 @@ class Service:
                 continue
             with contextlib.suppress(sqlite3.Error):  # a tick that cannot be stored stays due
                 has_backlog = any(each.backlog_since is not None for each in self._connections)
-                self.scheduler.pass_time(has_backlog=has_backlog)
-                self._problem_feed.pass_on(time.time_ns())
+                now = self._timekeeper.look()
+                self._decoder.clock_offset = self.clock.offset
+                self.scheduler.pass_time(has_backlog=has_backlog, now=now)
+                self._problem_feed.pass_on(now)
             self.claims.say_when_due()
             self._metrics_topics.publish_changes_of_status(self._feed_status(), self.scheduler.is_behind)
             if time.monotonic() < next_beat or self._feed_status() == "cut-off":
                 continue
             next_beat = time.monotonic() + self.settings.heartbeat_s
             if self._influx:
-                self._influx.heartbeat()
+                self._influx.heartbeat(self.clock.now())
             for twin in self.twins.values():
                 if twin.view.result.rates:
                     self._metrics_topics.publish(twin)

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field, SecretStr
 
+from engines.timeline.steps import Resolution
 from services.alerts.rules import Rule
 from services.app.access import SESSION_S, HeaderSecret, OwnToken, Token
 from services.support.http_client import is_http_url
@@ -19,7 +20,7 @@ from services.support.tls import broker_context
 from twin_models.errors import InputError, choices, quoted
 from twin_models.files.documents import parse_json, read_document
 from twin_models.schema import STRICT, TwinName, row
-from twin_models.times import parse_zone
+from twin_models.times import SECOND, parse_zone
 from twin_models.validation import checked
 from twin_models.wire.mqtt import BrokerAddress
 from twin_models.wire.tag_maps import Seconds, TagFile
@@ -75,6 +76,7 @@ class Settings(pydantic.BaseModel):
     data: Path = Path("reltwin-data")
     retention_days: Annotated[float, Field(gt=0, le=80_000)] = 2200
     """Six years, because a report derives major event days from the five years before its period."""
+    retention_readings_days: Annotated[float, Field(gt=0, le=80_000)] = 90
     retention_gb: Annotated[float, Field(gt=0, le=1e9)] = 20
     http: str | None = None
     http_cert: Path | None = None
@@ -91,6 +93,10 @@ class Settings(pydantic.BaseModel):
     timezone: str | None = None
     lateness_s: Seconds = DEFAULT_LATENESS_S
     stale_after_s: Seconds = 0
+    history_resolution_s: Annotated[float, Field(ge=0, le=3600)] = 1
+    """Between changes of state, a busy twin's metrics are kept, and its rules evaluated, this often."""
+    point_resolution_s: Annotated[float, Field(ge=0, le=86_400)] = 60
+    point_dead_band: Annotated[float, Field(ge=0, le=1)] = 0.01
     heartbeat_s: Annotated[float, Field(ge=0.1, le=3600)] = 10
     slow_event_ms: Annotated[float, Field(ge=0)] = 2
     """A twin whose events take longer runs in a worker process."""
@@ -99,6 +105,11 @@ class Settings(pydantic.BaseModel):
     alerts: list[Rule] = []
     notify: list[Destination] = []
     grafana_token: HeaderSecret | None = None
+
+    @property
+    def resolution(self) -> Resolution:
+        metrics, points = (round(s * SECOND) for s in (self.history_resolution_s, self.point_resolution_s))
+        return Resolution(metrics, points, self.point_dead_band)
 
     @property
     def zone(self) -> tzinfo | None:

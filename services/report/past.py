@@ -3,7 +3,7 @@
 import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from engines.analysis.historical.customers import connections
 from engines.analysis.historical.outages import Period
 from engines.metrics import ENS, UNSERVED
 from engines.protocol import STATE, Points
+from services.report.late_changes import Row, Sources, corrected, wrong_spans
 from services.storage import journal
 from services.storage.database import read_cursor
 from services.storage.forms import Snapshot, TimelineSettings
@@ -59,7 +60,7 @@ class Moment(NamedTuple):
     at: int
     ens_per_h: float
     metrics: dict[str, float]
-    results: list[int]
+    results: list[int | Points]
 
 
 class Past:
@@ -80,9 +81,11 @@ class Past:
         self.first_event: int | None = self.kept_from or queries.first_event_ts()
         self.last_event: int | None = queries.last_event_ts() or self.kept_from or None
         self.versions: list[Version] = []
+        self._whole_versions: list[Version] = []
         for position, ts in models:
             start = max(self._takes_effect(position, ts), self.versions[-1].start) if self.versions else 0
             document = journal.body(connection, position)
+            self._whole_versions.append(Version(start, document))
             parts = schema_of(document["kind"]).systems_of(document)
             if system in parts or not (system or parts):
                 self.versions.append(Version(start, parts[system] if system else document))
@@ -112,11 +115,11 @@ class Past:
         if self.first_event is None:
             return
         moment, last = None, 0
-        for number, stamp, rates, metrics in self._queries.results():
-            at, numbers = max(stamp, self.first_event), [number]
+        for points, stamp, rates, metrics in self._rows():
+            at, numbers = max(stamp, self.first_event), list(points)
             if moment and (stamp <= last + 1 or at <= moment.at):
                 at, numbers = moment.at, moment.results
-                numbers.append(number)
+                numbers += points
             elif moment:
                 yield moment
             ens_per_h = self._own(rates, ".").get(ENS, 0.0)
@@ -127,8 +130,8 @@ class Past:
     def changed_points(self, moment: Moment) -> Points:
         """Return the points whose metrics changed at the moment."""
         points: Points = {}
-        for number in moment.results:
-            points |= self._queries.points_of_result(number)
+        for result in moment.results:
+            points |= self._queries.points_of_result(result) if isinstance(result, int) else result
         return self._own(points, "/")
 
     @cached_property
@@ -147,9 +150,7 @@ class Past:
 
     def down_at_first(self) -> set[str]:
         """Return the components that were down at the start of the retained history."""
-        saved = journal.newest_with_body(self._connection, self.twin, journal.SNAPSHOT, self.kept_from)
-        facts = Snapshot.from_form(journal.body(self._connection, saved)).timeline.facts if saved else []
-        return set(self._own({n: None for (n, aspect), s in facts if aspect == STATE and s == "down"}, "/"))
+        return set(self._own({name: None for name, s in self._states_at_first().items() if s == "down"}, "/"))
 
     def events_not_taken_in(self) -> int:
         """Return how many journalled events have no stored results yet."""
@@ -157,7 +158,7 @@ class Past:
         return self._queries.count_events_after(done)
 
     def too_late(self, period: Period) -> int:
-        """Count the changes of state that arrived behind the watermark, and so took effect late."""
+        """Count the changes of state that release 0.1 took in behind the watermark. They count late."""
         settings = journal.newest_with_body(self._connection, self.twin, journal.SETTINGS)
         lateness = (
             TimelineSettings.from_form(journal.body(self._connection, settings)).lateness if settings else 0
@@ -167,6 +168,31 @@ class Past:
             newest = max(newest, before or 0, ts)
             count += ts < newest - lateness and ts < period.end and newest - lateness >= period.start
         return count
+
+    def _states_at_first(self) -> dict[str, str]:
+        saved = journal.newest_with_body(self._connection, self.twin, journal.SNAPSHOT, self.kept_from)
+        facts = Snapshot.from_form(journal.body(self._connection, saved)).timeline.facts if saved else []
+        return {name: state for (name, aspect), state in facts if aspect == STATE}
+
+    def _rows(self) -> Iterator[Row]:
+        """Return the results in order of time, with each late change of state at its true time."""
+        stored = (
+            Row((number,), at, rates, metrics) for number, at, rates, metrics in self._queries.results()
+        )
+        if not (late := self._queries.late_changes()):
+            return stored
+        versions, readings = (
+            self._whole_versions,
+            partial(journal.readings_between, self._connection, self.twin),
+        )
+        sources = Sources(
+            self.all_state_events,
+            self._states_at_first(),
+            lambda at: versions[bisect.bisect_right(versions, at, key=lambda v: v.start) - 1].engine,
+            lambda at, count: readings(0, at - 1, count, last=True),
+            readings,
+        )
+        return corrected(stored, wrong_spans(late, sources), sources)
 
     def _takes_effect(self, position: int, ts: int) -> int:
         """Return when a model took effect: when it was served, or at an older event that arrived later."""

@@ -9,8 +9,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from engines import Engine, build_engine
-from engines.analysis.reports import Report, state_report, timeline_report
+from engines.analysis.reports import Report, skipped_silence, state_report, timeline_report
 from engines.capabilities import warm_up
+from engines.timeline.steps import Change
 from services.alerts import store
 from services.alerts.alert import Action
 from services.alerts.evaluator import RuleEvaluator
@@ -18,21 +19,25 @@ from services.runtime import replay
 from services.runtime.projector import RECORDS_AT_A_TIME, Projector
 from services.runtime.set_up import SetUp, record_set_up
 from services.runtime.snapshots import Snapshots
+from services.runtime.time_share import TimeShare
 from services.runtime.twin import R, Turn, Twin, View
-from services.storage import alerts, history
+from services.storage import alerts, history, journal, stamps, thinning
 from services.storage.database import Database, read_cursor, write_cursor
 from services.storage.journal import Record
 from services.support.errors import ServiceError
 from twin_models.errors import InputError
 from twin_models.schema import Model
-from twin_models.times import format_instant
+from twin_models.times import SECOND, format_instant
 
 # The first failures may be transient, and the twin loses nothing by trying again.
 FAILURES_BEFORE_SETTING_ASIDE = 3
 MAX_GONE_NAMED = 100
+LONGEST_LOOK_AT_THE_PAST_S = 60
 # A turn's results wait in memory, and readers wait for the turn, so a slow engine takes few records.
 TURN_S = 0.1
 MAX_UNSTORED, LONGEST_UNSTORED_S = 200, 0.25
+# Replays for late readings may take this share of the time, so that a stream of them crowds out nothing.
+SETTLING_SHARE, SETTLING_AT_ONCE_S = 0.05, 1
 
 log = logging.getLogger(__name__)
 
@@ -59,11 +64,13 @@ class LiveTwin(Twin):
         super().__init__(model, normal_engine or warm_engine(model))
         self._cursor = f"results/{self.name}"
         self._lock = threading.Lock()
-        self._engine_failures = self._last_notification = 0
+        self._engine_failures = self._last_notification = self._set_back_at = 0
+        self._findings: list[tuple[str, str]] = []
         self._stored_at = 0.0
         self._records_at_a_time = 1
         self._unstored: history.Unstored | None = None
         self._gone: list[str] | None = None
+        self._settling, self._stored_unsettled = TimeShare(SETTLING_SHARE, SETTLING_AT_ONCE_S), 0
 
     def open(self, database: Database, set_up: SetUp, next_id: Callable[[], int]) -> None:
         """Journal the model and the set-up, and catch up with the journal. `next_id` numbers alerts."""
@@ -79,8 +86,9 @@ class LiveTwin(Twin):
                 self._resume()
             while (turn := self.work()) and turn.changes is not None:
                 pass
-        except Exception:  # the other twins start all the same, and this one is tried again
-            log.exception("%s: it cannot catch up with its journal", self.name)
+        except Exception as error:  # the other twins start all the same, and this one is tried again
+            is_a_bug = not isinstance(error, InputError)
+            log.error("%s: it cannot catch up with its journal: %s", self.name, self.error, exc_info=is_a_bug)
 
     def work(
         self, fresh: Sequence[Record] = (), *, may_put_off_storing: bool = False, wait: bool = True
@@ -132,11 +140,17 @@ class LiveTwin(Twin):
             engine, gone = self._projector.timeline.engine.fork(), self._projector.timeline.gone
         return report | state_report(engine) | {"gone": gone[:MAX_GONE_NAMED]}
 
-    def past_report(self, instant: int) -> Report:
-        if instant > time.time_ns():
+    def past_report(self, instant: int, abandoned: threading.Event | None = None) -> Report:
+        if instant > max(time.time_ns(), self.view.result.stamp):
             raise InputError(f"at is {format_instant(instant)}, which is in the future")
+        deadline = time.monotonic() + LONGEST_LOOK_AT_THE_PAST_S
+
+        def check() -> None:
+            if time.monotonic() > deadline or (abandoned and abandoned.is_set()):
+                raise ServiceError(f"the past was not worked out within {LONGEST_LOOK_AT_THE_PAST_S} s")
+
         with self._database.read() as connection:
-            return replay.past_report(connection, self.model, self._engines, self.metrics, instant)
+            return replay.past_report(connection, self.model, self._engines, self.metrics, instant, check)
 
     def _take_turn(self, fresh: Sequence[Record], may_put_off_storing: bool) -> Turn:
         if had_failed := self.error:
@@ -146,22 +160,27 @@ class LiveTwin(Twin):
         projector.set_aside_failing_events(
             timeline.has_set_aside or self._engine_failures >= FAILURES_BEFORE_SETTING_ASIDE
         )
+        if fresh and fresh[0].position < self._set_back_at:  # the journal has other times for them
+            fresh = ()
+        replayed, may_settle = timeline.replayed, self._settling.is_allowed()
         with self._database.read() as connection:
-            has_read = projector.follow(connection, limit=self._records_at_a_time, fresh=fresh)
+            has_read = projector.follow(
+                connection, limit=self._records_at_a_time, fresh=fresh, settle=may_settle
+            )
+        if projector.set_back and projector.set_back.position > self._set_back_at:
+            self._set_back(projector.set_back)
+            return Turn([], has_backlog=True)
         if not has_read:
             self._store()
             if had_failed:
                 self._refresh_view()
             return Turn(None)
-        unstored = self._unstored = self._unstored or history.Unstored()
-        changes, steps = [], 0
-        for update in projector.take_updates():
-            unstored.add(self.name, update.kept, update.results)
-            changes += update.changes
-            steps += len(update.results)
+        changes, steps = self._take_updates()
         processor_s, events = time.thread_time() - began, timeline.seq - seq_before
-        self._pace(processor_s, max(events, steps))
-        if not (may_put_off_storing and self._can_put_off_storing(unstored)):
+        if may_settle and timeline.replayed > replayed:
+            self._settling.spend(processor_s)
+        self._pace(processor_s, max(events, steps) + timeline.replayed - replayed)
+        if not (may_put_off_storing and self._can_put_off_storing()):
             self._store()
         if timeline.gone and timeline.gone is not self._gone:
             gone = ", ".join(timeline.gone[:MAX_GONE_NAMED])
@@ -169,6 +188,29 @@ class LiveTwin(Twin):
         self._refresh_view()
         self._engine_failures = 0
         return Turn(changes, projector.has_backlog, self._unstored is not None, processor_s, events)
+
+    def _set_back(self, record: Record) -> None:
+        """Rebuild the twin, with the records that lay ahead of the clock moved to its time."""
+        self._snapshots.wait()
+        with self._database.write(durable=True) as connection:
+            stamps.set_back(connection, record)
+        self._resume()
+        now, self._set_back_at = record.event.ts, record.position
+        self._evaluator.set_back(now)
+        self._projector.restate_from(now)
+        self._take_updates()
+        self._store()
+        self._refresh_view()
+
+    def _take_updates(self) -> tuple[list[Change], int]:
+        """Add the projector's updates to the unstored ones. Return the changes and the count of rows."""
+        unstored = self._unstored = self._unstored or history.Unstored()
+        changes, rows = [], 0
+        for update in self._projector.take_updates():
+            unstored.add_update(self.name, update)
+            changes += update.changes
+            rows += len(update.results)
+        return changes, rows
 
     @contextlib.contextmanager
     def _failing_as_a_whole(self) -> Iterator[None]:
@@ -178,6 +220,8 @@ class LiveTwin(Twin):
         except Exception as error:
             if isinstance(error, sqlite3.Error):
                 cause = f"the journal cannot be used: {error}"
+            elif isinstance(error, journal.DamagedError):
+                cause = str(error)
             else:
                 cause = f"{type(error).__name__}: {error}"
                 self._engine_failures += 1
@@ -185,10 +229,11 @@ class LiveTwin(Twin):
                 self.view = self.view._replace(error=cause, revision=self._next_revision())
             raise
 
-    def _can_put_off_storing(self, unstored: history.Unstored) -> bool:
+    def _can_put_off_storing(self) -> bool:
         return (
-            time.monotonic() < self._stored_at + LONGEST_UNSTORED_S
-            and len(unstored.rows) < MAX_UNSTORED
+            self._unstored is not None
+            and time.monotonic() < self._stored_at + LONGEST_UNSTORED_S
+            and len(self._unstored.rows) < MAX_UNSTORED
             and not self._evaluator.notifications
         )
 
@@ -200,8 +245,11 @@ class LiveTwin(Twin):
         with self._database.write(durable=bool(self._evaluator.notifications)) as connection:
             self._unstored.write(connection, self.name)
             write_cursor(connection, self._cursor, self._projector.position)
+            if (unsettled := self._projector.timeline.unsettled or 0) != self._stored_unsettled:
+                write_cursor(connection, f"unsettled/{self.name}", unsettled)
             number = store.save_checkpoint(connection, self.name, self._evaluator)
         self._alerts_stored(number)
+        self._stored_unsettled = unsettled
         self._unstored, self._stored_at = None, time.monotonic()
         self._snapshots.take_if_due(self._projector)
 
@@ -223,20 +271,39 @@ class LiveTwin(Twin):
         """Go back to where the stored results end."""
         self._unstored = None
         with self._database.read() as connection:
-            self._projector = projector = Projector(connection, self.name, self._engines)
+            self._projector = projector = Projector(
+                connection, self.name, self._engines, follows_history=True
+            )
             done = read_cursor(connection, self._cursor)
             projector.catch_up(connection, done)
+            projector.set_back = None
+            self._note_damage(connection, projector)
             standing = store.read_checkpoint(connection, self.name) or replay.replay_alerts(
                 connection, self.name, self._engines, done, self._next_id
             )
             self._evaluator = projector.evaluate_alerts(
                 connection, standing, self._next_id, self._written_after
             )
+            self._stored_unsettled = read_cursor(connection, f"unsettled/{self.name}")
+        if self._stored_unsettled:  # the stored results are from before late readings were put in their place
+            projector.settle(self._stored_unsettled)
+            self._take_updates()
+            self._store()
         with self._database.write(durable=bool(self._evaluator.notifications)) as connection:
             store.save_checkpoint(connection, self.name, self._evaluator)
             number = alerts.last_number(connection)
         self._alerts_stored(number)
         self._refresh_view(self.error)
+
+    def _note_damage(self, connection: sqlite3.Connection, projector: Projector) -> None:
+        if not projector.damaged_snapshots:
+            return
+        what = journal.damage(self.name, journal.SNAPSHOT, projector.damaged_snapshots[0])
+        outcome = "the twin has been rebuilt from its events"
+        if projector.starts_at < thinning.readings_from(connection, self.name):
+            outcome += ", without the readings that retention had deleted, so `ens` may be off"
+        self._findings = [*self._findings, ("damaged", f"{what}; {outcome}")]
+        self._unstored = history.Unstored()  # storing takes the snapshot that replaces it
 
     def _written_after(self, stamp: int) -> dict[int, list[str]]:
         with self._database.read() as connection:
@@ -248,6 +315,8 @@ class LiveTwin(Twin):
     def _refresh_view(self, error: str | None = None) -> None:
         timeline, evaluator = self._projector.timeline, self._evaluator
         due = [at for at in (timeline.next_change(), evaluator.next_deadline()) if at is not None]
+        if timeline.unsettled is not None:  # a tick gives it the turn in which to settle
+            due.append(time.time_ns() + round(self._settling.wait_s() * SECOND))
         self._gone = timeline.gone
         self.view = View(
             timeline_report(self.model, timeline, self.metrics),
@@ -260,4 +329,6 @@ class LiveTwin(Twin):
             self._last_notification,
             error,
             self._next_revision(),
+            [*self._findings, *(("cut_short", note) for note in skipped_silence(timeline))],
+            timeline.newest or 0,
         )

@@ -15,7 +15,7 @@ from services.alerts import store
 from services.alerts.alert import Alert
 from services.alerts.evaluator import RuleEvaluator
 from services.runtime.set_up import alertable_metrics
-from services.storage import journal, problems, upgrades
+from services.storage import journal, problems, stamps, upgrades
 from services.storage.forms import Snapshot, TimelineSettings
 from services.storage.journal import Record
 from services.storage.retention import kept_from
@@ -34,11 +34,18 @@ class Projector:
     """
 
     def __init__(
-        self, connection: Connection, name: str, engines: dict[int, Engine], until: int = END
+        self,
+        connection: Connection,
+        name: str,
+        engines: dict[int, Engine],
+        until: int = END,
+        *,
+        follows_history: bool = False,
     ) -> None:
         """`engines` holds those already built, in their normal state, by the position of their model.
 
-        Raises InputError if retention has deleted the history up to `until`.
+        One that will store history must be told so with `follows_history`, so that it chooses the same rows
+        after a restart. Raises InputError if retention has deleted the history up to `until`.
         """
         self.name = name
         self.has_backlog = False
@@ -49,10 +56,16 @@ class Projector:
         self._rules_position = 0
         self._upgraded_at = upgrades.upgraded_at(connection, name)
         self._updates: list[Update] = []
-        saved = journal.newest_with_body(connection, name, journal.SNAPSHOT, until)
-        snapshot = Snapshot.from_form(journal.body(connection, saved)) if saved else None
+        self.damaged_snapshots: list[int] = []
+        self.set_back: Record | None = None
+        """The last record taken in which says that the service's clock has gone back."""
+        self.starts_at = 0
+        """The time of the snapshot that it started from."""
+        snapshot = self._newest_sound_snapshot(connection)
         if snapshot:
             self.position, model = snapshot.position, snapshot.model_position
+        elif self.damaged_snapshots and kept_from(connection, name):
+            raise journal.DamagedError(journal.damage(name, journal.SNAPSHOT, self.damaged_snapshots[-1]))
         elif kept := kept_from(connection, name):
             raise InputError(f"the history of {name} is kept from {format_instant(kept)} on")
         else:
@@ -60,6 +73,8 @@ class Projector:
         self.timeline = Timeline(self._take_model(connection, model), until=until)
         self.alerts_of_snapshot = snapshot.alerts if snapshot else []
         self.set_aside_failing_events(True)
+        if follows_history:
+            self.timeline.follow_history()
         if snapshot:
             self.timeline.restore(snapshot.timeline)
 
@@ -93,21 +108,41 @@ class Projector:
         last: int = END,
         limit: int = RECORDS_AT_A_TIME,
         fresh: Sequence[Record] = (),
+        *,
+        settle: bool = True,
     ) -> bool:
         """Take in about `limit` more records, up to the position `last`. Return whether there were any.
 
-        `fresh` are the records of one commit. They spare a read if the journal has none before them.
+        `fresh` are the records of one commit. They spare a read if the journal has none before them. Without
+        `settle`, late readings may wait to be put in their place.
         """
         records = self._out_of(fresh, connection, limit) or self._read(connection, last, limit)
-        self.take(connection, records)
+        self.take(connection, records, settle=settle)
         return bool(records) and self.timeline.watermark <= self._until
 
-    def catch_up(self, connection: Connection, last: int = END) -> None:
-        """Take in all records up to the position `last`, and drop the updates that follow from them."""
-        while self.follow(connection, last):
-            self._updates.clear()
+    def catch_up(
+        self, connection: Connection, last: int = END, check: Callable[[], None] = lambda: None
+    ) -> None:
+        """Take in all records up to the position `last`, and drop the updates that follow from them.
 
-    def take(self, connection: Connection, records: Sequence[Record]) -> None:
+        `check` is called now and then, and may raise to stop it.
+        """
+        while self.follow(connection, last, settle=self.evaluator is not None):
+            self._updates.clear()
+            check()
+        self.timeline.settle()
+
+    def settle(self, since: int | None = None) -> None:
+        """Put late readings in their place, and with `since` all events after that instant."""
+        self.timeline.settle(since)
+        self._judge()
+
+    def restate_from(self, instant: int) -> None:
+        """Replace the stored history from `instant` on with what follows from the journal now."""
+        self.timeline.restate_from(instant)
+        self._judge()
+
+    def take(self, connection: Connection, records: Sequence[Record], *, settle: bool = True) -> None:
         """Take in these records, which must be the twin's next."""
         if not records:
             return
@@ -118,7 +153,9 @@ class Projector:
                 continue
             if self._waiting_edit and any(record.event.ts <= self._until for record in run):
                 self._edit(connection, self._waiting_edit)
-            self.timeline.add_events(run)
+            self.timeline.add_events(run, settle=settle)
+        if settle:
+            self.timeline.settle()
         self.records_since_snapshot += len(records)
         self.position = records[-1].position
         self._judge()
@@ -137,6 +174,18 @@ class Projector:
         )
         return max(timeline.accumulators.at or 0, timeline.newest or 0), snapshot
 
+    def _newest_sound_snapshot(self, connection: Connection) -> Snapshot | None:
+        for position, ts in reversed(journal.all_with_body(connection, self.name, journal.SNAPSHOT)):
+            if ts <= self._until:
+                try:
+                    snapshot = Snapshot.from_form(journal.body(connection, position))
+                except journal.DamagedError:
+                    self.damaged_snapshots.append(position)
+                else:
+                    self.starts_at = ts
+                    return snapshot
+        return None
+
     def _take_others(self, connection: Connection, records: list[Record]) -> None:
         """Apply records other than events.
 
@@ -153,10 +202,13 @@ class Projector:
             elif record.type == journal.SETTINGS:
                 settings = TimelineSettings.from_form(journal.body(connection, record.position))
                 self.timeline.lateness = settings.lateness
+                self.timeline.set_resolution(settings.resolution)
                 self.timeline.set_stale_limits(settings.stale_limits, record.event.ts)
             elif record.type == problems.RECORD_TYPE and self.evaluator:
                 count = len(problems.read(connection, self.name, record.position))
                 self.evaluator.see_problems(count, record.event.ts)
+            elif record.type == stamps.SET_BACK:
+                self.set_back = record
             elif record.type == journal.MODEL:
                 self.timeline.close_history()
                 self._waiting_edit = record
@@ -169,7 +221,10 @@ class Projector:
     def _judge(self) -> None:
         if self.evaluator:
             self._updates.append(update := self.timeline.take_update())
-            self.evaluator.see(update.results, update.causes)
+            results, points = update.results, update.all_points
+            if points:
+                results = [result._replace(points=points.get(result.stamp, {})) for result in results]
+            self.evaluator.see(results, update.causes)
             self.evaluator.advance(update.tick)
 
     def _take_rules(self, connection: Connection, position: int, ts: int) -> None:
@@ -181,6 +236,7 @@ class Projector:
             for (name, aspect), state in engine.facts.items()
             if aspect == STATE
         ]
+        self.timeline.give_all_points(any(rule.point for rule in rules))
         self.evaluator.set_rules(rules, alertable_metrics(engine), engine.point_metrics)
         self.evaluator.start(present, engine.points() if any(r.point for r in rules) else {}, abnormal, ts)
 

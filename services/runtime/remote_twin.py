@@ -66,7 +66,7 @@ class RemoteTwin(Twin):
             return self.report()
         return self._with_problems(dict(self.read(methodcaller("full_report")), status=self.status))
 
-    def past_report(self, instant: int) -> Report:
+    def past_report(self, instant: int, abandoned: threading.Event | None = None) -> Report:
         return dict(self.read(methodcaller("past_report", instant)))
 
     def _adopt(self, outcome: tuple[Any, Exception | None, View]) -> Any:

@@ -9,25 +9,41 @@ from engines.analysis.reports import Report, state_report, timeline_report
 from services.alerts import store
 from services.alerts.alert import Alert
 from services.runtime.projector import Projector
-from services.storage import alerts, journal
+from services.storage import alerts, history, journal, thinning
 from twin_models.schema import Model
 from twin_models.times import format_instant
 
 
 def past_report(
-    connection: Connection, model: Model, engines: dict[int, Engine], metrics: Sequence[Metric], instant: int
+    connection: Connection,
+    model: Model,
+    engines: dict[int, Engine],
+    metrics: Sequence[Metric],
+    instant: int,
+    check: Callable[[], None] = lambda: None,
 ) -> Report:
     """Return the twin as it was at `instant`, by all that the journal knows now.
 
-    Raises InputError if retention has deleted that part of its history.
+    `check` is called now and then, and may raise to stop it. Raises InputError if retention has deleted that
+    part of its history.
     """
     projector = Projector(connection, model.name, engines, until=instant)
-    projector.catch_up(connection)
+    since = projector.timeline.watermark
+    last = journal.last_position_until(connection, model.name, projector.position, since, instant)
+    projector.catch_up(connection, last, check)
     newest = journal.events_between(connection, model.name, 0, instant, 1, readings=True)
     timeline = projector.timeline
     timeline.tick(instant)
     report = timeline_report(model, timeline, metrics)
     report["metrics"] |= timeline.result().metrics_at(instant)
+    if projector.starts_at < (complete := thinning.readings_from(connection, model.name)):
+        if stored := history.in_force(connection, model.name, instant):
+            report["metrics"] |= stored.metrics_at(instant)
+        report["notes"] = [
+            f"Readings from before {format_instant(complete)} are no longer kept. The states are exact, the "
+            "metrics are the last that were stored, and the points may rest on older readings.",
+            *report["notes"],
+        ]
     totals = timeline.accumulators
     last_step = totals.at if totals.events else None
     at = newest[0].event.ts if newest else last_step  # retention may have deleted the event

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from engines.timeline.steps import Change
+from engines.timeline.timeline import LONG_SILENCE
 from services.runtime.twin import R, Turn, Twin
-from services.storage.journal import Record
+from services.storage.journal import DamagedError, Record
 from services.support.errors import ServiceError
 from twin_models.errors import InputError
 from twin_models.times import HOUR, SECOND
@@ -33,8 +34,8 @@ QUICK_TURN_S, QUICK_EVENT_S = 0.02, 0.0005
 SLOW_FOR_TURNS = 20
 # A twin that is far behind the clock comes up to it in parts, so that events get in between.
 LONGEST_TICK = 7 * 24 * HOUR
-# An event further back than this may have many steps played again.
-NEARLY_IN_ORDER = SECOND
+# A report of a state from further back than this may have many steps played again.
+NEARLY_IN_ORDER = 5 * SECOND
 
 Listener = Callable[[Twin, list[Change]], None]
 """Called after each turn that changed a twin's view, on the thread that took the turn."""
@@ -120,7 +121,8 @@ class Scheduler:
                     self._wait_for_slot(slot, lambda own: own.waiting_since is None, LONGEST_WAIT_S)
                 if not self._claim(slot):
                     continue
-            is_in_order = min(r.event.ts for r in records) > slot.twin.view.result.stamp - NEARLY_IN_ORDER
+            recent = slot.twin.view.result.stamp - NEARLY_IN_ORDER
+            is_in_order = all(r.event.ts > recent for r in records if r.event.value is None)
             if slot.is_quick() and is_in_order and not self._is_stopped:
                 quick.append(slot)
             else:
@@ -143,12 +145,12 @@ class Scheduler:
             for slot in self._slots.values():
                 slot.last_event_at = time.monotonic()
 
-    def pass_time(self, *, has_backlog: bool) -> None:
+    def pass_time(self, *, has_backlog: bool, now: int | None = None) -> None:
         """Try failed twins again, and let the clock reach those that change by themselves.
 
         With a backlog at the broker the clock waits: a twin that seems silent may have events in it.
         """
-        now, monotonic = time.time_ns(), time.monotonic()
+        now, monotonic = time.time_ns() if now is None else now, time.monotonic()
         for slot in self._slots.values():
             twin = slot.twin
             change, quiet_s = twin.view.next_change, monotonic - slot.last_event_at
@@ -163,7 +165,7 @@ class Scheduler:
                     and not has_backlog
                     and quiet_s >= QUIET_BEFORE_A_TICK_S
                 ):
-                    twin.tick(min(now, change + LONGEST_TICK) if change else now)
+                    twin.tick(now if now - change > LONG_SILENCE else min(now, change + LONGEST_TICK))
                     self._wake(slot)
                 elif slot.has_unstored and quiet_s >= STREAM_GAP_S:
                     self._wake(slot)
@@ -246,7 +248,7 @@ class Scheduler:
         except Exception as error:  # whatever an engine raises stays with its twin
             turn, has_failed = Turn(None), True
             if twin.error != error_before:
-                is_a_bug = not isinstance(error, sqlite3.Error | ServiceError)
+                is_a_bug = not isinstance(error, sqlite3.Error | ServiceError | DamagedError)
                 log.error("%s: its metrics stand still for now: %s", twin.name, twin.error, exc_info=is_a_bug)
         if turn is None:
             self._queue.put(slot)

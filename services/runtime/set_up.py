@@ -7,6 +7,7 @@ from typing import NamedTuple
 from engines import Engine, Metric
 from engines.analysis.reports import live_metrics
 from engines.timeline.staleness import NO_LIMITS, StaleLimits
+from engines.timeline.steps import Resolution
 from services.alerts.rules import Rule, RuleTargets, default_rules
 from services.alerts.store import rules_form
 from services.storage import journal
@@ -22,6 +23,7 @@ class SetUp(NamedTuple):
     rules: Sequence[Rule] = ()
     """With none, it gets the defaults."""
     stale_limits: StaleLimits = NO_LIMITS
+    resolution: Resolution = Resolution()
 
     def rules_for(self, normal_engine: Engine) -> Sequence[Rule]:
         """Return the twin's own rules, or else the defaults for its normal state."""
@@ -50,7 +52,7 @@ def record_set_up(connection: Connection, twin: str, model_json: str, set_up: Se
     """
     message = journal.last_position(connection) + 1
     position = journal.append_if_changed(connection, twin, journal.MODEL, ts, model_json, message)
-    settings = TimelineSettings(set_up.lateness, set_up.stale_limits).to_form()
+    settings = TimelineSettings(set_up.lateness, set_up.stale_limits, set_up.resolution).to_form()
     for record_type, form in ((journal.SETTINGS, settings), (journal.RULES, rules_form(set_up.rules))):
         journal.append_if_changed(connection, twin, record_type, ts, fast_json.text(form), message)
     return position

@@ -6,7 +6,7 @@ import threading
 import zlib
 
 from services.runtime.projector import Projector
-from services.storage import journal
+from services.storage import journal, thinning
 from services.storage.database import Database
 from services.storage.forms import STEPS_IN_A_BLOCK, Snapshot
 
@@ -22,31 +22,51 @@ class Snapshots:
         self._database = database
         self.worked_s = 0.0
         """The processor time that the twin has spent on records since the last snapshot."""
-        self._writing = threading.Thread()
+        self._writing, self._asked_at = threading.Thread(), 0
 
     def take_if_due(self, projector: Projector) -> None:
         """Take a snapshot if one is due. Call it once the results so far are stored.
 
         A large snapshot is written on a thread of its own.
         """
-        # A snapshot holds the open events, so with many of those it is taken less often.
-        due_after = max(EVENTS_BETWEEN_SNAPSHOTS, projector.timeline.open_events)
-        if projector.records_since_snapshot < due_after and self.worked_s < WORK_BETWEEN_SNAPSHOTS_S:
+        if self._writing.is_alive() or not self._is_due(projector):  # retention relies on their order
             return
-        if self._writing.is_alive():  # retention relies on their order
-            return
-        self.worked_s = 0
+        self.worked_s = self._asked_at = 0
         instant, snapshot = projector.snapshot()
-        arguments = projector.name, instant, snapshot
-        if len(snapshot.timeline.steps) <= STEPS_IN_A_BLOCK:
+        arguments = projector.name, instant, snapshot, projector.damaged_snapshots
+        projector.damaged_snapshots = []
+        if projector.timeline.open_events <= 2 * STEPS_IN_A_BLOCK:
             self._write(*arguments)
         else:
             self._writing = threading.Thread(target=self._write, args=arguments, name="snapshot", daemon=True)
             self._writing.start()
 
-    def _write(self, twin: str, instant: int, snapshot: Snapshot) -> None:
+    def wait(self) -> None:
+        """Return once no snapshot is being written."""
+        if self._writing.is_alive():
+            self._writing.join()
+
+    def _is_due(self, projector: Projector) -> bool:
+        records = projector.records_since_snapshot
+        if self.worked_s >= WORK_BETWEEN_SNAPSHOTS_S or projector.damaged_snapshots:
+            return True
+        if records < EVENTS_BETWEEN_SNAPSHOTS:
+            return False
+        # A snapshot holds the open events, so with many it is taken less often, unless room is short.
+        if records >= projector.timeline.open_events:
+            return True
+        if records < self._asked_at + EVENTS_BETWEEN_SNAPSHOTS:
+            return False
+        self._asked_at = records
+        with self._database.read() as connection:
+            return thinning.is_snapshot_wanted(connection, projector.name)
+
+    def _write(self, twin: str, instant: int, snapshot: Snapshot, damaged: list[int]) -> None:
         packer = zlib.compressobj(journal.PACKING_LEVEL)
         packed = b"".join(map(packer.compress, snapshot.encoded())) + packer.flush()
         # A missing snapshot only makes a start slower, and the next write reports the error.
         with contextlib.suppress(sqlite3.Error), self._database.write(durable=False) as connection:
             journal.append(connection, twin, journal.SNAPSHOT, instant, packed)
+            for position in damaged:
+                journal.delete(connection, position)
+            thinning.drop_needless_snapshot(connection, twin)

@@ -1,5 +1,6 @@
 """A twin as the rest of the service sees it, wherever its engine runs."""
 
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -40,6 +41,8 @@ class View(NamedTuple):
     """Greater in each newer view, also across restarts of a worker process."""
     findings: Sequence[tuple[str, str]] = ()
     """The data problems that the twin has found itself, each as its kind and its detail."""
+    newest: int = 0
+    """The time of the newest event."""
 
     @property
     def alerts(self) -> list[Report]:
@@ -75,6 +78,7 @@ class Twin(ABC):
         self.normal = untouched.result()
         no_metrics: Report = timeline_report(model, untouched, self.metrics) | {"metrics": {}}
         self.view = View(no_metrics, Result(-1, {}, {}, {}))
+        self.now: Callable[[], int] = lambda: time.time_ns()  # the service gives it its own clock
         self.problems = NO_PROBLEMS
         """Its open data problems. They are known only in the service's own process."""
         self._feed_status: Callable[[], str] = lambda: "ok"
@@ -115,8 +119,11 @@ class Twin(ABC):
         """Return `report` with the points, and with what is not normal."""
 
     @abstractmethod
-    def past_report(self, instant: int) -> Report:
-        """Return the twin as it was at `instant`, by all that is known now."""
+    def past_report(self, instant: int, abandoned: threading.Event | None = None) -> Report:
+        """Return the twin as it was at `instant`, by all that is known now.
+
+        Raises ServiceError after a time limit, or in the service's own process once `abandoned` is set.
+        """
 
     def follow_feed(self, feed_status: Callable[[], str]) -> None:
         """Say where to ask whether telemetry reaches the twin: "ok", "behind" or "cut-off"."""
@@ -132,7 +139,7 @@ class Twin(ABC):
 
     def report(self) -> Report:
         """Return the present metrics. `ens` includes a running outage; `ens_at_ts` does not."""
-        view, now = self.view, time.time_ns()
+        view, now = self.view, self.now()
         status = "failed" if view.error else self._feed_status()
         report: Report = view.report | {"as_of": format_instant(now), "status": status, "late": view.late}
         report["metrics"] = report["metrics"] | view.result.metrics_at(now)

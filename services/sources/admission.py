@@ -10,6 +10,8 @@ from twin_models.times import SECOND, RepeatedTime, format_instant
 
 # One event from the future would make all true ones look old.
 MAX_SECONDS_AHEAD = 300
+MAX_AHEAD_LIVE = 366 * 86_400 * SECOND
+"""A live event may be this far ahead, because the recorder moves it to its arrival."""
 
 
 def admit(
@@ -21,6 +23,7 @@ def admit(
     topic_component: str | None = None,
     default_ts: int | None = None,
     suggest: bool = True,
+    max_ahead: int = MAX_SECONDS_AHEAD * SECOND,
     choose_instant: Callable[[tuple[int, int], int], int] | None = None,
 ) -> Event:
     """Parse and check one event, and return it. Raises InputError with the reason for refusing it.
@@ -34,7 +37,7 @@ def admit(
         if choose_instant is None or not isinstance(fields, Mapping):
             raise
         event = parse_event({**fields, "ts": None}, choose_instant(time.instants, now), topic_component)
-    if event.ts > now + MAX_SECONDS_AHEAD * SECOND:
+    if event.ts > now + max_ahead:
         raise InputError(
             f"ts is {format_instant(event.ts)}, which is in the future; check the sender's clock"
         )

@@ -7,7 +7,7 @@ from datetime import tzinfo
 from functools import partial
 from typing import Any, NamedTuple
 
-from services.sources.admission import admit
+from services.sources.admission import MAX_AHEAD_LIVE, admit
 from services.sources.payloads import payload_content, split_payload
 from services.sources.repeated_hour import nearest_to_arrival
 from services.sources.tags import Components, Tag, TagMap
@@ -62,6 +62,8 @@ class Decoder:
 
     def __init__(self, components: Components, tags: TagMap, zone: tzinfo | None) -> None:
         self.components, self.tags, self._zone = components, tags, zone
+        self.clock_offset = 0
+        """How far the service's clock is ahead of the machine's, which gives the times of arrival."""
 
     def own_topic(self, message: Message, twin: str, component: str | None) -> EventBatch:
         """Decode a message on a twin's telemetry topic. `component` is the one that the topic names."""
@@ -129,6 +131,7 @@ class Decoder:
                 zone=self._zone,
                 topic_component=component,
                 suggest=len(batch.reasons) < MAX_REASONS_GIVEN,
+                max_ahead=MAX_AHEAD_LIVE + self.clock_offset,
                 choose_instant=nearest_to_arrival,
             )
         except InputError as error:

@@ -9,7 +9,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from services.sources.decoding import EventBatch
-from services.storage import journal, last_reports
+from services.sources.device_clocks import DeviceClocks
+from services.sources.timekeeper import Timekeeper
+from services.storage import journal, last_reports, stamps
 from services.storage.database import Database
 from services.storage.journal import Record
 from services.support.counters import Counters
@@ -39,7 +41,10 @@ class Recorder:
         counters: Counters,
         publish: Callable[[str, str], None],
         problems: Problems | None = None,
+        clocks: tuple[Timekeeper, DeviceClocks] | None = None,
     ) -> None:
+        """With `clocks`, each event's time is checked against its arrival."""
+        self._clocks = clocks
         self.error: str | None = None
         self.problems = problems or Problems()
         self._database, self._counters, self._publish = database, counters, publish
@@ -62,9 +67,11 @@ class Recorder:
         for batch in batches:
             if batch.events:
                 by_twin[batch.twin].append(batch)
-        while (stored := self._commit(by_twin, also)) is None:
+        stored = self._stamp_and_commit(by_twin, also)
+        while stored is None:
             if pause(RETRY_AFTER_S):
                 return None
+            stored = self._commit(by_twin, also)
         for twin, records in stored.items():
             accepted, repeated = self._outcomes[twin]
             accepted.inc(len(records))
@@ -80,6 +87,18 @@ class Recorder:
             self._next_log = time.monotonic() + LOG_REJECTION_EVERY_S
             log.warning("refused a message on %r: %s", topic[:200], reason)
 
+    def _stamp_and_commit(
+        self, by_twin: Mapping[str, list[EventBatch]], also: Callable[[sqlite3.Connection], None]
+    ) -> Stored | None:
+        if self._clocks is None:
+            return self._commit(by_twin, also)
+        timekeeper, devices = self._clocks
+        with timekeeper.stamping:
+            for twin, batches in by_twin.items():
+                timekeeper.stamp(batches)
+                devices.correct(twin, batches)
+            return self._commit(by_twin, also)
+
     def _commit(
         self, by_twin: Mapping[str, list[EventBatch]], also: Callable[[sqlite3.Connection], None]
     ) -> Stored | None:
@@ -87,11 +106,15 @@ class Recorder:
             with self._database.write(durable=True) as connection:
                 stored = {twin: _store(connection, twin, batches) for twin, batches in by_twin.items()}
                 also(connection)
+                if moved := list(self._clocks[1].unsaved) if self._clocks else []:
+                    stamps.append_moved(connection, moved)
         except sqlite3.Error as error:
             if self.error != str(error):
                 log.error("the journal cannot be written (%s); nothing is acknowledged until it can", error)
             self.error = str(error)
             return None
+        if moved and self._clocks:
+            del self._clocks[1].unsaved[: len(moved)]
         if self.error:
             log.info("the journal is being written again")
         self.error = None
@@ -118,7 +141,7 @@ def _store(connection: sqlite3.Connection, twin: str, batches: list[EventBatch])
         # A retained message is compared with the last reports, so earlier messages are stored first.
         for part in ([batch] for batch in run) if are_retained else [list(run)]:
             messages = [_without_echoes(connection, p) if are_retained else p.events for p in part]
-            stored += journal.append_messages(connection, twin, messages)
+            stored += journal.append_messages(connection, twin, messages, {b.message.arrival for b in part})
     return stored
 
 

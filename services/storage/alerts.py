@@ -7,6 +7,7 @@ from sqlite3 import Connection
 from typing import Any, NamedTuple
 
 from services.support import fast_json
+from twin_models.times import END
 
 Json = dict[str, Any]
 
@@ -82,6 +83,27 @@ def forget_notifications(connection: Connection, written_before: int, until: int
         " AND number NOT IN (SELECT max(number) FROM notifications GROUP BY twin, rule)",
         (written_before, until),
     )
+
+
+def shorten_outbox(connection: Connection, max_bytes: float) -> int:
+    """Delete the oldest notifications until the rest fit. Return how many of them a receiver still lacked.
+
+    Each rule's latest stays.
+    """
+    row = connection.execute(
+        "SELECT number FROM (SELECT number, sum(length(content)) OVER (ORDER BY number DESC) AS bytes"
+        " FROM notifications) WHERE bytes > ? ORDER BY number DESC LIMIT 1",
+        (max_bytes,),
+    ).fetchone()
+    if row is None:
+        return 0
+    query = (
+        "SELECT count(*) FROM notifications WHERE number <= ?"
+        " AND number > (SELECT min(position) FROM cursors WHERE name GLOB 'sinks/notification/*')"
+    )
+    (before,) = connection.execute(query, row).fetchone()
+    forget_notifications(connection, END, row[0])
+    return int(before - connection.execute(query, row).fetchone()[0])
 
 
 def _notifications(rows: Iterable[Any]) -> list[Notification]:

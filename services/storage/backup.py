@@ -2,12 +2,16 @@
 
 import contextlib
 import sqlite3
+from collections.abc import Callable
 from pathlib import Path
 
-from services.storage import alerts, journal, last_reports, migrations
+from services.storage import alerts, journal, last_reports, migrations, thinning
 from services.storage.database import FILE_NAME, forget_session, reading_any_format
+from services.storage.integrity import find_damage
 from services.support.errors import ServiceError
 from twin_models.errors import InputError, quoted, suggestion
+
+MAX_DAMAGE_NAMED = 5
 
 
 def check_source(folder: Path, destination: Path, twin: str | None = None) -> None:
@@ -24,12 +28,17 @@ def check_source(folder: Path, destination: Path, twin: str | None = None) -> No
 
 
 def back_up(
-    folder: Path, destination: Path, only_twin: str | None = None, identity: str | None = None
+    folder: Path,
+    destination: Path,
+    only_twin: str | None = None,
+    identity: str | None = None,
+    on_damage: Callable[[str], None] | None = None,
 ) -> dict[str, int]:
     """Make `destination` a data folder that holds one instant, and return how many events each twin has.
 
     A whole copy keeps the format of its source. Without an `identity`, it gets a new one when it is
-    first served.
+    first served. Raises ServiceError if the source is damaged, but a damaged snapshot, which the service
+    rebuilds, is only passed to `on_damage`.
     """
     check_source(folder, destination, only_twin)
     copy = destination / FILE_NAME
@@ -38,7 +47,7 @@ def back_up(
         try:
             destination.mkdir(parents=True, exist_ok=True)
             partial.unlink(missing_ok=True)
-            counts = _copy(source, partial, only_twin, identity)
+            counts = _copy(source, partial, only_twin, identity, on_damage)
             partial.replace(copy)
         except (OSError, sqlite3.Error) as error:
             with contextlib.suppress(OSError):
@@ -49,7 +58,11 @@ def back_up(
 
 
 def _copy(
-    source: sqlite3.Connection, path: Path, only_twin: str | None, identity: str | None
+    source: sqlite3.Connection,
+    path: Path,
+    only_twin: str | None,
+    identity: str | None,
+    on_damage: Callable[[str], None] | None,
 ) -> dict[str, int]:
     with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as copy:
         source.backup(copy)
@@ -60,15 +73,33 @@ def _copy(
         if only_twin is not None:
             migrations.migrate(copy)
             _keep_only(copy, only_twin)
-        (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
-        if verdict != "ok":
-            raise sqlite3.DatabaseError(f"the journal is damaged: {verdict}")
-        return dict(copy.execute("SELECT twin, sum(type = 'event') FROM records GROUP BY twin"))
+        damage = find_damage(copy)
+        if lost := [each.text for each in damage if not each.is_rebuilt]:
+            raise sqlite3.DatabaseError(f"the source is damaged: {'; '.join(lost[:MAX_DAMAGE_NAMED])}")
+        if on_damage:
+            for each in damage:
+                on_damage(each.text)
+        counts = dict(copy.execute("SELECT twin, sum(type = 'event') FROM records GROUP BY twin"))
+        if migrations.format_of(copy) > 1:
+            query = "SELECT name, (SELECT count(*) FROM readings WHERE twin = twins.id) FROM twins"
+            counts |= {name: counts[name] + count for name, count in copy.execute(query) if name in counts}
+        return counts
 
 
 def _keep_only(copy: sqlite3.Connection, twin: str) -> None:
-    for table in ("records", "results", "alerts", "notifications", "last_reports"):
+    for table in (
+        "records",
+        "results",
+        "alerts",
+        "notifications",
+        "last_reports",
+        "series",
+        "late_changes",
+        "moved_stamps",
+    ):
         copy.execute(f"DELETE FROM {table} WHERE twin != ?", (twin,))
+    copy.execute("DELETE FROM twins WHERE name != ?", (twin,))
+    copy.execute("DELETE FROM readings WHERE twin NOT IN (SELECT id FROM twins)")
     # Freed numbers will be reused, so no cursor may stay past them.
     for readers, last in (
         ("sinks/record/*", journal.last_position(copy)),
@@ -76,6 +107,6 @@ def _keep_only(copy: sqlite3.Connection, twin: str) -> None:
         ("sinks/notification/*", alerts.last_number(copy)),
     ):
         copy.execute("UPDATE cursors SET position = min(position, ?) WHERE name GLOB ?", (last, readers))
-    for kind in ("results", "kept"):
+    for kind in ("results", "kept", "unsettled", *thinning.CURSORS):
         copy.execute("DELETE FROM cursors WHERE name GLOB ? AND name != ?", (f"{kind}/*", f"{kind}/{twin}"))
     copy.execute("VACUUM")

@@ -1,9 +1,12 @@
 """The data folder: one SQLite file, owned by one process."""
 
 import contextlib
+import os
 import queue
+import shutil
 import sqlite3
 import sys
+import tempfile
 import threading
 import uuid
 from collections.abc import Iterator
@@ -20,7 +23,7 @@ if sys.platform != "win32":
     import fcntl
 
 FILE_NAME = "journal.sqlite"
-OWNER_LOCK = "lock"
+OWNER_LOCK, TURNS = "lock", "turns"
 CHECKPOINT_EVERY_S = 1
 PAGES_WORTH_A_NEW_START = 1000
 # Past this, a commit copies the write-ahead log into the file by itself, and keeps its caller waiting.
@@ -47,6 +50,22 @@ CREATE INDEX events_in_time ON records (twin, ts, component) WHERE type = 'event
 CREATE INDEX states_in_time ON records (twin, ts) WHERE type = 'event' AND value IS NULL;
 CREATE INDEX event_ids ON records (twin, id) WHERE id IS NOT NULL;
 CREATE INDEX bodies ON records (twin, type, position) WHERE body IS NOT NULL;
+-- The journal's good readings, but for those of format 1. `position` counts on through both tables, and `nth`
+-- is the distance from the position of the message.
+CREATE TABLE twins (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE);
+CREATE TABLE series (
+    id INTEGER PRIMARY KEY, twin TEXT NOT NULL, component TEXT NOT NULL, quantity TEXT NOT NULL,
+    UNIQUE (twin, component, quantity)
+);
+CREATE TABLE readings (
+    position INTEGER PRIMARY KEY, twin INTEGER NOT NULL, series INTEGER NOT NULL, ts INTEGER NOT NULL,
+    value REAL NOT NULL, nth INTEGER NOT NULL, tie INTEGER NOT NULL, id TEXT
+);
+CREATE INDEX readings_of_twin ON readings (twin);
+CREATE INDEX readings_in_time ON readings (twin, ts, series);
+CREATE INDEX reading_ids ON readings (twin, id) WHERE id IS NOT NULL;
+-- The reports of a state whose own time, `sent`, could not be true.
+CREATE TABLE moved_stamps (twin TEXT, component TEXT, sent INTEGER NOT NULL, ts INTEGER NOT NULL);
 
 -- What follows from the journal. A correction gets a new `number`, so that the sinks send it again.
 CREATE TABLE results (
@@ -56,8 +75,14 @@ CREATE TABLE results (
     rates TEXT NOT NULL,
     metrics TEXT NOT NULL,
     points TEXT NOT NULL,
+    sort INTEGER NOT NULL DEFAULT 0,  -- see history.py
     UNIQUE (twin, stamp)
 );
+-- The reports of a state that came behind the watermark, and when the results have them take effect, if ever.
+CREATE TABLE late_changes (
+    twin TEXT, ts INTEGER, component TEXT, state TEXT, effective INTEGER,
+    PRIMARY KEY (twin, ts, component, state)
+) WITHOUT ROWID;
 -- Where each rule stood when the results were last stored, and the outbox.
 CREATE TABLE alerts (twin TEXT, rule TEXT, state TEXT NOT NULL, PRIMARY KEY (twin, rule)) WITHOUT ROWID;
 CREATE TABLE notifications (
@@ -121,9 +146,10 @@ class Database:
             folder.mkdir(parents=True, exist_ok=True)
             if is_owner:
                 self._owner.acquire()
-            self._turns = _Turns(folder / "turns")
+                self._create_if_new()
+            self._turns = _Turns(folder / TURNS)
             self._writer = self._connect()
-            self._create_or_check()
+            self._upgrade_if_old()
             self._writer.execute(f"PRAGMA journal_size_limit = {WRITE_AHEAD_BYTES_KEPT}")
             self._writer.execute(f"PRAGMA wal_autocheckpoint = {PAGES_BETWEEN_CHECKPOINTS}")
             self.identity = self._own_identity(folder.resolve())
@@ -182,13 +208,31 @@ class Database:
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(self.path, timeout=BUSY_WAIT_S, isolation_level=None, check_same_thread=False)
 
-    def _create_or_check(self) -> None:
-        found = migrations.format_of(self._writer)
-        if 0 < found < FORMAT:
+    def _create_if_new(self) -> None:
+        """Create the journal under another name first, so that an empty one always means damage."""
+        if self.path.exists() and (self.path.stat().st_size or self.path.with_name(TURNS).exists()):
+            return
+        partial = self.path.with_suffix(".new")
+        for leftover in (
+            *self.path.parent.glob(f"{partial.name}*"),
+            *self.path.parent.glob(f"{FILE_NAME}-*"),
+        ):
+            leftover.unlink()
+        with contextlib.closing(sqlite3.connect(partial, isolation_level=None)) as connection:
+            connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
+            connection.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT}; COMMIT;")
+        partial.replace(self.path)
+
+    def _upgrade_if_old(self) -> None:
+        # Opening an empty file would delete its write-ahead log, which may be all that is left.
+        found = self.path.stat().st_size and migrations.format_of(self._writer)
+        if not found:
+            raise sqlite3.DatabaseError(
+                "it is empty, though the folder has been used. Restore a backup, or delete it to start anew"
+            )
+        if found < FORMAT:
             migrations.upgrade(self._writer, self.path)
         self._writer.execute("PRAGMA journal_mode = WAL")
-        if found == 0:
-            self._writer.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version = {FORMAT}; COMMIT;")
 
     def _own_identity(self, place: Path) -> str:
         """Return the folder's identity. A moved folder keeps it; a copy gets its own.
@@ -264,15 +308,37 @@ def reading_any_format(folder: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise InputError(f"{folder}: not a reltwin data folder: it has no {FILE_NAME}")
     try:
-        with contextlib.closing(
-            sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
-        ) as connection:
+        with _read_only(path) as connection:
             connection.execute("BEGIN")
             if not migrations.format_of(connection):
                 raise sqlite3.DatabaseError("it is empty, or is no journal of reltwin")
             yield connection
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
+
+
+@contextlib.contextmanager
+def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
+    """Open a journal, also in a folder that cannot be written, where SQLite cannot index its log."""
+    log, uri = path.with_name(f"{path.name}-wal"), f"{path.resolve().as_uri()}?mode=ro"
+    with contextlib.ExitStack() as stack:
+        connection = stack.enter_context(contextlib.closing(sqlite3.connect(uri, uri=True)))
+        try:
+            connection.execute("PRAGMA user_version")
+        except sqlite3.OperationalError:
+            if os.access(path.parent, os.W_OK):
+                raise
+            uri += "&immutable=1"
+            if log.exists() and log.stat().st_size:  # a crash left commits in it
+                aside = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                try:
+                    for file in (path, log):
+                        shutil.copyfile(file, aside / file.name)
+                except OSError as error:
+                    raise sqlite3.DatabaseError(f"no copy could be made: {error.strerror}") from None
+                uri = (aside / path.name).as_uri()
+            connection = stack.enter_context(contextlib.closing(sqlite3.connect(uri, uri=True)))
+        yield connection
 
 
 def scratch_connection() -> sqlite3.Connection:

@@ -6,13 +6,25 @@ something in memory changes nothing on disk. To change a form, raise VERSION and
 A long list of like things is stored as *columns*: an object with one array for each field.
 """
 
+import base64
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 from engines.protocol import Key
 from engines.timeline.staleness import StaleLimits
-from engines.timeline.steps import Accumulators, Step, TimelineState
+from engines.timeline.steps import (
+    Accumulators,
+    MetersState,
+    Move,
+    PackedMoves,
+    Resolution,
+    RowsState,
+    Step,
+    TimelineState,
+)
 from services.support import fast_json
 from twin_models.events import Event
 
@@ -20,7 +32,16 @@ VERSION = 2
 STEPS_IN_A_BLOCK = 200
 
 EVENT_FIELDS = ("component", "state", "value", "quantity", "ts", "id", "good", "planned", "cause")
-_ACCUMULATOR_FIELDS = ("ts", "stamp", "sums", "rates", "events", "ens_at_last_event", "model_edition")
+_ACCUMULATOR_FIELDS = (
+    *("ts", "stamp", "sums", "rates", "events", "ens_at_last_event", "model_edition", "summed_ts"),
+    *("last_event_ts", "condition", "row_due_ts", "points_due_ts", "allowance_spent", "skipped_ts"),
+)
+_RESOLUTION_FIELDS = ("metrics_ns", "points_ns", "dead_band")
+_ROWS_FIELDS = ("points_as_written", "point_stamps", "unseen_points", "held_points", "owed_points")
+_METERS_FIELDS = ("supply_changed_ts", "jumped_ts", "levels")
+_MOVE_FIELDS = ("ts", "events", "is_set_up", "refreshed")
+_SORT_FIELDS = ("component", "state", "quantity", "good")
+_PACKED_FIELDS = ("sort_u32", "ts_step_i64", "value_f64")
 
 Json = dict[str, Any]
 
@@ -42,13 +63,19 @@ class TimelineSettings(NamedTuple):
 
     lateness: int
     stale_limits: StaleLimits
+    resolution: Resolution = Resolution()
 
     def to_form(self) -> Json:
-        return versioned(lateness_ns=self.lateness, stale_after_ns=_limits_form(self.stale_limits))
+        return versioned(
+            lateness_ns=self.lateness,
+            stale_after_ns=_limits_form(self.stale_limits),
+            resolution=_named(_RESOLUTION_FIELDS, self.resolution),
+        )
 
     @classmethod
     def from_form(cls, form: Json) -> "TimelineSettings":
-        return cls(checked(form, "settings record")["lateness_ns"], _limits(form["stale_after_ns"]))
+        lateness = checked(form, "settings record")["lateness_ns"]
+        return cls(lateness, _limits(form["stale_after_ns"]), _resolution(form["resolution"]))
 
 
 class Snapshot(NamedTuple):
@@ -68,7 +95,7 @@ class Snapshot(NamedTuple):
             model_position=self.model_position,
             alerts=self.alerts,
             facts=_keyed_columns("value", state.facts),
-            accumulators=dict(zip(_ACCUMULATOR_FIELDS, state.accumulators, strict=True)),
+            accumulators=_named(_ACCUMULATOR_FIELDS, state.accumulators),
             seq=state.seq,
             late_events=state.late,
             newest_event_ts=state.newest,
@@ -80,12 +107,19 @@ class Snapshot(NamedTuple):
             model_edition=state.edition,
             gone_components=state.gone,
             has_set_aside=state.has_set_aside,
-            open_event_ts=state.open_event_times,
+            reported_states=state.reported_states,
+            first_event_ts=state.oldest,
+            recent_newest_ts=state.recent,
+            unsettled_ts=state.unsettled,
+            resolution=_named(_RESOLUTION_FIELDS, state.rows.resolution),
+            rows=_named(_ROWS_FIELDS, state.rows[1:]),
+            meters=None if state.meters is None else _named(_METERS_FIELDS, state.meters),
+            reports_in_force=_keyed_columns("ts", state.applied),
             newest_reports=_keyed_columns("ts", state.newest_reports),
         )
         yield fast_json.encode(head)[:-1] + b',"step_blocks":['
-        for start in range(0, len(state.steps), STEPS_IN_A_BLOCK):
-            yield b"," * bool(start) + fast_json.encode(_block(state.steps[start : start + STEPS_IN_A_BLOCK]))
+        for number, steps in enumerate(_in_blocks(state.steps)):
+            yield b"," * bool(number) + fast_json.encode(_block(steps))
         yield b"]}"
 
     @classmethod
@@ -104,11 +138,25 @@ class Snapshot(NamedTuple):
             edition=form["model_edition"],
             gone=form["gone_components"],
             has_set_aside=form["has_set_aside"],
-            open_event_times=form["open_event_ts"],
+            reported_states=form["reported_states"],
+            oldest=form["first_event_ts"],
+            recent=form["recent_newest_ts"],
+            unsettled=form["unsettled_ts"],
+            rows=RowsState(_resolution(form["resolution"]), *(form["rows"][name] for name in _ROWS_FIELDS)),
+            meters=form["meters"] and MetersState(*(form["meters"][name] for name in _METERS_FIELDS)),
+            applied=_keyed("ts", form["reports_in_force"]),
             newest_reports=_keyed("ts", form["newest_reports"]),
             steps=[step for block in form["step_blocks"] for step in _steps(block)],
         )
         return cls(form["position"], form["model_position"], state, form["alerts"])
+
+
+def _named(names: Sequence[str], values: Sequence[Any]) -> Json:
+    return dict(zip(names, values, strict=True))
+
+
+def _resolution(form: Json) -> Resolution:
+    return Resolution(*(form[name] for name in _RESOLUTION_FIELDS))
 
 
 def _limits_form(limits: StaleLimits) -> Json:
@@ -136,27 +184,52 @@ def _keyed(name: str, columns: Json) -> list[tuple[Key, Any]]:
     return list(zip(_rows(("component", "aspect"), columns), columns[name], strict=True))
 
 
+def _in_blocks(steps: Sequence[Step]) -> Iterator[list[Step]]:
+    block: list[Step] = []
+    size = 0
+    for step in steps:
+        block.append(step)
+        size += 1 + len(step.moves) // 8 + (0 if step.packed is None else STEPS_IN_A_BLOCK)
+        if size >= STEPS_IN_A_BLOCK:
+            yield block
+            block, size = [], 0
+    if block:
+        yield block
+
+
 def _block(steps: Sequence[Step]) -> Json:
     """Return steps as columns. What a step has several of names it in the column `step`, counted from 0."""
 
-    def flat(lists: Iterable[Sequence[Any]]) -> tuple[Json, list[Any]]:
-        numbered = [(number, own) for number, own in enumerate(lists) if own]
-        return {"step": [n for n, own in numbered for _ in own]}, [x for _, own in numbered for x in own]
+    def flat(lists: Iterable[Iterable[Any]], columns: Callable[[list[Any]], Json]) -> Json:
+        pairs = [(number, item) for number, own in enumerate(lists) for item in own]
+        return {"step": [number for number, _ in pairs]} | columns([item for _, item in pairs])
 
-    (of_events, events), (of_undo, undo) = flat([s.events for s in steps]), flat([s.undo for s in steps])
-    (of_seen, seen), (of_fresh, fresh) = (
-        flat([s.last_seen for s in steps]),
-        flat([s.refreshed for s in steps]),
-    )
+    def moves(found: list[Move]) -> Json:
+        rows = [(move.at, len(move.events), move.is_set_up, move.refreshed) for move in found]
+        return _columns(_MOVE_FIELDS, rows)
+
+    events = [event for step in steps for move in step.moves for event in move.events]
     return {
         "ts": [step.at for step in steps],
-        "is_set_up": [step.is_set_up for step in steps],
         "accumulators_before": _columns(_ACCUMULATOR_FIELDS, [step.before for step in steps]),
-        "events": of_events | _columns(EVENT_FIELDS, events),
-        "facts_before": of_undo | _keyed_columns("value", undo),
-        "last_seen_before": of_seen | _columns(("component", "ts"), seen),
-        "refreshed": of_fresh | {"component": fresh},
+        "moves": flat((s.moves for s in steps), moves),
+        "events": _columns(EVENT_FIELDS, events),
+        "facts_before": flat((s.undo for s in steps), partial(_keyed_columns, "value")),
+        "reports_before": flat((s.applied.items() for s in steps), partial(_keyed_columns, "ts")),
+        "last_seen_before": flat((s.last_seen for s in steps), partial(_columns, ("component", "ts"))),
+        "packed_moves": [None if step.packed is None else _packed_form(step.packed) for step in steps],
     }
+
+
+def _packed_form(packed: PackedMoves) -> Json:
+    """The arrays are little-endian, and the encoder writes them in base64."""
+    arrays = _named(_PACKED_FIELDS, (packed.sort, packed.at, packed.value))
+    return arrays | {"sorts": _columns(_SORT_FIELDS, packed.sorts), "is_thinned": packed.is_thinned}
+
+
+def _packed(form: Json) -> PackedMoves:
+    sort, at, value = (base64.b64decode(form[name]) for name in _PACKED_FIELDS)
+    return PackedMoves(list(_rows(_SORT_FIELDS, form["sorts"])), sort, at, value, form["is_thinned"])
 
 
 def _steps(block: Json) -> Iterator[Step]:
@@ -166,10 +239,12 @@ def _steps(block: Json) -> Iterator[Step]:
             found[number].append(row)
         return found
 
-    events = by_step("events", map(Event._make, _rows(EVENT_FIELDS, block["events"])))
+    events = map(Event._make, _rows(EVENT_FIELDS, block["events"]))
+    rows = _rows(_MOVE_FIELDS, block["moves"])
+    moves = by_step("moves", (Move(at, list(islice(events, count)), *rest) for at, count, *rest in rows))
     undo = by_step("facts_before", _keyed("value", block["facts_before"]))
+    applied = by_step("reports_before", _keyed("ts", block["reports_before"]))
     seen = by_step("last_seen_before", _rows(("component", "ts"), block["last_seen_before"]))
-    refreshed = by_step("refreshed", block["refreshed"]["component"])
     before = map(Accumulators._make, _rows(_ACCUMULATOR_FIELDS, block["accumulators_before"]))
-    for n, (at, is_set_up, totals) in enumerate(zip(block["ts"], block["is_set_up"], before, strict=True)):
-        yield Step(at, events[n], totals, undo[n], seen[n], is_set_up, refreshed.get(n, ()))
+    for n, (at, totals, packed) in enumerate(zip(block["ts"], before, block["packed_moves"], strict=True)):
+        yield Step(at, totals, moves[n], undo[n], dict(applied[n]), seen[n], packed and _packed(packed))

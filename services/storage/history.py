@@ -4,12 +4,16 @@ from collections.abc import Iterable, Sequence
 from sqlite3 import Connection
 
 from engines.protocol import Metric
-from engines.timeline.steps import Result
+from engines.timeline.steps import Result, Update
 from services.support import fast_json
 from twin_models.errors import InputError
+from twin_models.events import Event
 from twin_models.times import END
 
 MAX_IN_A_RANGE = 1_000_000
+LASTING, PASSING, OVERWRITE = 0, 1, 2
+"""The sorts of result: reports need the first, retention thins the second, and only sinks read the third."""
+OF_HISTORY = f"sort != {OVERWRITE}"
 
 Row = tuple[str, int, str, str, str]
 """A twin and one of its results, with rates, metrics and points as JSON."""
@@ -28,19 +32,40 @@ class Unstored:
     def __init__(self) -> None:
         self.kept = END
         self.rows: list[Row] = []
+        self._overwrites: dict[int, Row] = {}
+        self._passing: set[int] = set()
+        self._too_late: list[tuple[Event, int | None]] = []
 
     def add(self, twin: str, kept: int, results: Iterable[Result]) -> None:
         """Replace the pending results after the stamp `kept` with `results`."""
-        self.kept = min(self.kept, kept)
-        while self.rows and self.rows[-1][1] > kept:
-            self.rows.pop()
+        if kept < END:
+            self.kept = min(self.kept, kept)
+            while self.rows and self.rows[-1][1] > kept:
+                self._passing.discard(self.rows.pop()[1])
+            self._overwrites = {stamp: row for stamp, row in self._overwrites.items() if stamp <= kept}
         self.rows += rows_of(twin, results)
+
+    def add_update(self, twin: str, update: Update) -> None:
+        """Add all that a timeline's update has for the data folder."""
+        self.add(twin, update.kept, update.results)
+        self._passing |= update.passing
+        self._too_late += update.too_late
+        if update.overwrites:
+            self._overwrites |= {row[1]: row for row in rows_of(twin, update.overwrites)}
 
     def write(self, connection: Connection, twin: str) -> None:
         if self.kept < END:
             connection.execute("DELETE FROM results WHERE twin = ? AND stamp > ?", (twin, self.kept))
-        query = "INSERT OR REPLACE INTO results (twin, stamp, rates, metrics, points) VALUES (?, ?, ?, ?, ?)"
-        connection.executemany(query, self.rows)
+        passing = self._passing
+        rows = [(*row, OVERWRITE) for row in self._overwrites.values()]
+        rows += [(*row, PASSING if row[1] in passing else LASTING) for row in self.rows]
+        connection.executemany(
+            "INSERT OR REPLACE INTO results (twin, stamp, rates, metrics, points, sort) VALUES (?,?,?,?,?,?)",
+            rows,
+        )
+        if self._too_late:
+            late = [(twin, event.ts, event.component, event.state, at) for event, at in self._too_late]
+            connection.executemany("INSERT OR REPLACE INTO late_changes VALUES (?, ?, ?, ?, ?)", late)
 
 
 def points_after(connection: Connection, twin: str, stamp: int) -> dict[int, list[str]]:
@@ -49,12 +74,15 @@ def points_after(connection: Connection, twin: str, stamp: int) -> dict[int, lis
     return {later: list(fast_json.members(points)) for later, points in rows}
 
 
-def read_all(connection: Connection, after: int, max_bytes: int) -> tuple[list[Row], int]:
+def read_all(
+    connection: Connection, after: int, max_bytes: int, *, with_overwrites: bool = False
+) -> tuple[list[Row], int]:
     """Return about `max_bytes` of all twins' results in order of writing, and the number of the last."""
     found = []
     rows = connection.execute(
-        "SELECT number, twin, stamp, rates, metrics, points FROM results WHERE number > ? ORDER BY 1",
-        (after,),
+        "SELECT number, twin, stamp, rates, metrics, points FROM results"
+        f" WHERE number > ? AND (? OR {OF_HISTORY}) ORDER BY 1",
+        (after, with_overwrites),
     )
     for row in rows:
         after = row[0]
@@ -73,7 +101,8 @@ def last_number(connection: Connection) -> int:
 def in_force(connection: Connection, twin: str, instant: int) -> Result | None:
     """Return the last result up to `instant`, without its points."""
     row = connection.execute(
-        "SELECT stamp, rates, metrics FROM results WHERE twin = ? AND stamp <= ? ORDER BY stamp DESC LIMIT 1",
+        f"SELECT stamp, rates, metrics FROM results WHERE twin = ? AND stamp <= ? AND {OF_HISTORY}"
+        " ORDER BY stamp DESC LIMIT 1",
         (twin, instant),
     ).fetchone()
     return Result(row[0], fast_json.decode(row[1]), fast_json.decode(row[2]), {}) if row else None
@@ -87,7 +116,7 @@ def series(
     An interval holds each metric's worst value, so that thinning hides no outage. It is followed by the last
     value in it, so that a short outage is not drawn as lasting until the next result.
     """
-    within = "FROM results WHERE twin = ? AND stamp BETWEEN ? AND ?"
+    within = f"FROM results WHERE twin = ? AND stamp BETWEEN ? AND ? AND {OF_HISTORY}"
     span = (twin, start, end)
     count, first, last = connection.execute(
         f"SELECT count(*), min(stamp), max(stamp) FROM (SELECT stamp {within} LIMIT ?)",

@@ -1,11 +1,15 @@
 """The journal: each twin's events, ticks, models, settings, alert rules, actions and snapshots."""
 
+import logging
+import operator
 import zlib
 from collections.abc import Container, Iterable, Sequence
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
+from services.storage import readings
 from services.support import fast_json
+from twin_models.errors import InputError
 from twin_models.events import Event
 from twin_models.times import END
 
@@ -17,6 +21,79 @@ NAN = float("nan")
 
 _COLUMNS = (
     "position, twin, type, message, tie, component, state, value, quantity, ts, id, good, planned, cause"
+)
+_LAST_POSITION = (
+    "max((SELECT coalesce(max(position), 0) FROM records), (SELECT coalesce(max(position), 0) FROM readings))"
+)
+# A stored body and the same text packed anew differ in no more bytes than this, if only a few bits flipped.
+MAX_BYTES_MENDED = 2
+
+log = logging.getLogger(__name__)
+
+
+class DamagedError(InputError):
+    """A record's body fails its checksum."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__(f"{what}; restore a backup")
+        self.what = what
+
+
+def damage(twin: str, record_type: str, position: int) -> str:
+    """Return the words for a damaged record."""
+    return f"the {record_type} record of {twin} at position {position} of the journal is damaged"
+
+
+def _both(index: str | None, where: str, reading_index: str | None, reading_where: str, order: str) -> str:
+    """Return a query for the first :limit records from both tables."""
+    return (
+        f"SELECT {_COLUMNS} FROM records {f'INDEXED BY {index}' if index else ''} WHERE {where}"
+        f" UNION ALL {readings.select(reading_index)} WHERE {reading_where} ORDER BY {order} LIMIT :limit"
+    )
+
+
+_NEXT_AND_NEWEST = (
+    f"SELECT {_LAST_POSITION} + 1, max("
+    "(SELECT coalesce(max(ts), -1) FROM records INDEXED BY events_in_time"
+    "  WHERE type = 'event' AND twin = :twin),"
+    " (SELECT coalesce(max(ts), -1) FROM readings AS r INDEXED BY readings_in_time"
+    f"  WHERE {readings.OF_TWIN}))"
+)
+_OF_INSTANT = (
+    f"SELECT {_COLUMNS} FROM records INDEXED BY events_in_time"
+    " WHERE type = 'event' AND twin = ?1 AND ts = ?2 AND component = ?3 ORDER BY position DESC LIMIT ?4"
+)
+_READINGS_OF_INSTANT = (
+    f"{readings.select('readings_in_time')} WHERE {readings.OF_TWIN.replace(':twin', '?1')} AND r.ts = ?2"
+    " AND r.series IN (SELECT id FROM series WHERE twin = ?1 AND component = ?3) ORDER BY 1 DESC LIMIT ?4"
+)
+_IS_INSTANT_KNOWN = (
+    "SELECT EXISTS (SELECT 1 FROM records INDEXED BY events_in_time"
+    "  WHERE type = 'event' AND twin = ?1 AND ts = ?2 AND component = ?3),"
+    f" EXISTS (SELECT 1 FROM readings AS r INDEXED BY readings_in_time"
+    f"  WHERE {readings.OF_TWIN.replace(':twin', '?1')} AND ts = ?2)"
+)
+_WITH_ID = _both(
+    "event_ids",
+    "twin = :twin AND id IS NOT NULL AND id = :id AND component = :component AND quantity IS :quantity"
+    " AND ts BETWEEN :start AND :end",
+    "reading_ids",
+    f"{readings.OF_TWIN} AND r.id IS NOT NULL AND r.id = :id AND s.component = :component"
+    " AND s.quantity = coalesce(:quantity, '') AND r.ts BETWEEN :start AND :end",
+    "1 DESC",
+)
+_OF_TWIN = _both(
+    "records_of_twin",
+    "twin = :twin AND position > :after AND position <= :until",
+    "readings_of_twin",
+    f"{readings.OF_TWIN} AND r.position > :after AND r.position <= :until",
+    "1",
+)
+_NEXT_OF_TWIN = (
+    "SELECT (SELECT min(position) FROM records INDEXED BY records_of_twin"
+    "  WHERE twin = :twin AND position > :after),"
+    f" (SELECT min(position) FROM readings AS r INDEXED BY readings_of_twin"
+    f"  WHERE {readings.OF_TWIN} AND position > :after)"
 )
 
 
@@ -50,12 +127,7 @@ def append_messages(
     An event with an id is a duplicate if it says what the last one of its id, component and quantity said.
     Its `ts` must match too, unless the sender gave none: that `ts` is among `arrivals`, or these are unknown.
     """
-    position, newest = connection.execute(
-        "SELECT (SELECT coalesce(max(position), 0) + 1 FROM records),"
-        " (SELECT coalesce(max(ts), -1) FROM records INDEXED BY events_in_time"
-        "  WHERE type = 'event' AND twin = ?)",
-        (twin,),
-    ).fetchone()
+    position, newest = connection.execute(_NEXT_AND_NEWEST, {"twin": twin}).fetchone()
     by_id: dict[tuple[str, str, str | None], Event] = {}
     of_instant: dict[tuple[int, str], list[Record]] = {}
     stored: list[Record] = []
@@ -80,7 +152,10 @@ def append_messages(
             earlier.append(tuple.__new__(Record, (position, twin, EVENT, message, tie, event)))
             stored.append(earlier[-1])
             position += 1
-    _insert_events(connection, twin, stored)
+    if values := [record for record in stored if record[5].value is not None and record[5].good]:
+        readings.insert(connection, twin, values)
+    if len(values) < len(stored):
+        _insert_events(connection, twin, [r for r in stored if r[5].value is None or not r[5].good])
     return stored
 
 
@@ -94,21 +169,21 @@ def _is_resent(connection: Connection, twin: str, event: Event, earlier: list[Re
 
 
 def _last_with_id(connection: Connection, twin: str, event: Event, start: int, end: int) -> Event | None:
-    rows = connection.execute(
-        f"SELECT {_COLUMNS} FROM records INDEXED BY event_ids WHERE twin = ? AND id IS NOT NULL AND id = ?"
-        " AND component = ? AND quantity IS ? AND ts BETWEEN ? AND ? ORDER BY position DESC LIMIT 1",
-        (twin, event.id, event.component, event.quantity, start, end),
-    )
+    about = {"twin": twin, "id": event.id, "component": event.component, "quantity": event.quantity}
+    rows = connection.execute(_WITH_ID, about | {"start": start, "end": end, "limit": 1})
     return next((record.event for record in _records(rows)), None)
 
 
 def _of_instant(connection: Connection, twin: str, ts: int, component: str) -> list[Record]:
-    rows = connection.execute(
-        f"SELECT {_COLUMNS} FROM records INDEXED BY events_in_time"
-        " WHERE type = 'event' AND twin = ? AND ts = ? AND component = ? ORDER BY position DESC LIMIT ?",
-        (twin, ts, component, TIES_LOOKED_AT),
-    )
-    return _records(rows)[::-1]
+    """Return the component's last events of an instant, oldest first. Mostly there are none."""
+    has_others, has_readings = connection.execute(_IS_INSTANT_KNOWN, (twin, ts, component)).fetchone()
+    rows: list[Any] = []
+    about = (twin, ts, component, TIES_LOOKED_AT)
+    if has_others:
+        rows += connection.execute(_OF_INSTANT, about)
+    if has_readings:
+        rows += connection.execute(_READINGS_OF_INSTANT, about)
+    return _records(sorted(rows)[-TIES_LOOKED_AT:]) if rows else []
 
 
 def _says_the_same(event: Event, earlier: list[Record]) -> bool:
@@ -155,7 +230,10 @@ def append(
     message: int | None = None,
 ) -> int:
     """Append a record that is no event, and return its position."""
-    query = "INSERT INTO records (twin, type, ts, body, message) VALUES (?, ?, ?, ?, ?)"
+    query = (
+        "INSERT INTO records (position, twin, type, ts, body, message)"
+        f" VALUES ({_LAST_POSITION} + 1, ?, ?, ?, ?, ?)"
+    )
     return connection.execute(query, (twin, record_type, ts, body, message)).lastrowid or 0
 
 
@@ -164,11 +242,31 @@ def append_if_changed(
 ) -> int:
     """Append a body unless the newest of its type is the same. Return the position of the one that holds."""
     position = newest_with_body(connection, twin, record_type)
-    if position and body_text(connection, position) == json_text:
-        return position
-    return append(
-        connection, twin, record_type, ts, zlib.compress(json_text.encode(), PACKING_LEVEL), message
-    )
+    packed = None
+    try:
+        if position and body_text(connection, position) == json_text:
+            return position
+    except DamagedError:
+        if _mend(connection, position or 0, packed := zlib.compress(json_text.encode(), PACKING_LEVEL)):
+            return position or 0
+    packed = packed or zlib.compress(json_text.encode(), PACKING_LEVEL)
+    return append(connection, twin, record_type, ts, packed, message)
+
+
+def _mend(connection: Connection, position: int, packed: bytes) -> bool:
+    """Replace a damaged body with `packed`, if that is evidently what it was."""
+    query = "SELECT twin, type, CAST(body AS BLOB) FROM records WHERE position = ?"
+    twin, record_type, stored = connection.execute(query, (position,)).fetchone()
+    if len(stored) != len(packed) or sum(map(operator.ne, stored, packed)) > MAX_BYTES_MENDED:
+        return False
+    connection.execute("UPDATE records SET body = ? WHERE position = ?", (packed, position))
+    log.warning("%s, and has been mended from the present settings", damage(twin, record_type, position))
+    return True
+
+
+def delete(connection: Connection, position: int) -> None:
+    """Delete a record that follows from the others, such as a snapshot."""
+    connection.execute("DELETE FROM records WHERE position = ?", (position,))
 
 
 def pack(form: object) -> bytes:
@@ -188,8 +286,13 @@ def all_with_body(
 
 
 def body_text(connection: Connection, position: int) -> str:
-    (body,) = connection.execute("SELECT body FROM records WHERE position = ?", (position,)).fetchone()
-    return zlib.decompress(body).decode()
+    """Return the body of the record at `position`. Raises DamagedError."""
+    query = "SELECT twin, type, CAST(body AS BLOB) FROM records WHERE position = ?"
+    twin, record_type, body = connection.execute(query, (position,)).fetchone()
+    try:
+        return zlib.decompress(body).decode()
+    except zlib.error:
+        raise DamagedError(damage(twin, record_type, position)) from None
 
 
 def body(connection: Connection, position: int) -> Any:
@@ -208,42 +311,74 @@ def newest_with_body(connection: Connection, twin: str, record_type: str, until:
 
 
 def last_position(connection: Connection) -> int:
-    return int(connection.execute("SELECT max(position) FROM records").fetchone()[0] or 0)
+    return int(connection.execute(f"SELECT {_LAST_POSITION}").fetchone()[0])
 
 
 def next_position(connection: Connection, twin: str, after: int) -> int | None:
     """Return the position of the twin's next record, or None."""
-    query = "SELECT min(position) FROM records INDEXED BY records_of_twin WHERE twin = ? AND position > ?"
-    found: int | None = connection.execute(query, (twin, after)).fetchone()[0]
-    return found
+    found = connection.execute(_NEXT_OF_TWIN, {"twin": twin, "after": after}).fetchone()
+    return min(filter(None, found), default=None)
+
+
+def last_position_until(connection: Connection, twin: str, after: int, since: int, instant: int) -> int:
+    """Return the position of the twin's last record of a time up to `instant`, or `after` if that is greater.
+
+    Readings from before `since` are not looked at.
+    """
+    found = connection.execute(
+        "SELECT (SELECT position FROM records INDEXED BY records_of_twin"
+        "  WHERE twin = :twin AND position > :after AND ts <= :until ORDER BY position DESC LIMIT 1),"
+        " (SELECT max(position) FROM readings AS r INDEXED BY readings_in_time"
+        f"  WHERE {readings.OF_TWIN} AND ts BETWEEN :since AND :until)",
+        {"twin": twin, "after": after, "since": since, "until": instant},
+    ).fetchone()
+    return max((after, *filter(None, found)))
 
 
 def read_twin(connection: Connection, twin: str, after: int, limit: int, until: int = END) -> list[Record]:
     """Return up to `limit` of the twin's records between two positions, oldest first."""
     return _records(
-        connection.execute(
-            f"SELECT {_COLUMNS} FROM records INDEXED BY records_of_twin"
-            " WHERE twin = ? AND position > ? AND position <= ? ORDER BY position LIMIT ?",
-            (twin, after, until, limit),
-        )
+        connection.execute(_OF_TWIN, {"twin": twin, "after": after, "until": until, "limit": limit})
     )
 
 
 def read_all(connection: Connection, after: int, limit: int) -> list[Record]:
     """Return up to `limit` records of all twins after a position, oldest first."""
-    query = f"SELECT {_COLUMNS} FROM records WHERE position > ? ORDER BY position LIMIT ?"
-    return _records(connection.execute(query, (after, limit)))
+    query = _both(None, "position > :after", None, "r.position > :after", "1")
+    return _records(connection.execute(query, {"after": after, "limit": limit}))
 
 
 def events_between(
     connection: Connection, twin: str, start: int, end: int, limit: int, *, readings: bool
 ) -> list[Record]:
     """Return up to `limit` events in a time range, newest first."""
-    index, only = ("events_in_time", "") if readings else ("states_in_time", "AND value IS NULL")
+    if readings:
+        return _in_time(connection, twin, start, end, limit, "", "DESC")
     return _records(
         connection.execute(
-            f"SELECT {_COLUMNS} FROM records INDEXED BY {index} WHERE type = 'event' {only}"
+            f"SELECT {_COLUMNS} FROM records INDEXED BY states_in_time WHERE type = 'event' AND value IS NULL"
             " AND twin = ? AND ts BETWEEN ? AND ? ORDER BY ts DESC, position DESC LIMIT ?",
             (twin, start, end, limit),
         )
     )
+
+
+def readings_between(
+    connection: Connection, twin: str, start: int, end: int, limit: int, *, last: bool = False
+) -> list[Event]:
+    """Return the first `limit` readings in a time range, or the `last`, in order of time."""
+    found = _in_time(connection, twin, start, end, limit, "AND value IS NOT NULL", "DESC" if last else "ASC")
+    return [record.event for record in (reversed(found) if last else found)]
+
+
+def _in_time(
+    connection: Connection, twin: str, start: int, end: int, limit: int, only: str, order: str
+) -> list[Record]:
+    query = _both(
+        "events_in_time",
+        f"type = 'event' AND twin = :twin AND ts BETWEEN :start AND :end {only}",
+        "readings_in_time",
+        f"{readings.OF_TWIN} AND r.ts BETWEEN :start AND :end",
+        f"10 {order}, 1 {order}",
+    )
+    return _records(connection.execute(query, {"twin": twin, "start": start, "end": end, "limit": limit}))

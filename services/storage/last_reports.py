@@ -20,9 +20,12 @@ def catch_up(connection: Connection, limit: int = END) -> None:
     start = read_cursor(connection, CURSOR)
     end = min(start + limit, journal.last_position(connection))
     connection.execute(
-        "INSERT INTO last_reports SELECT twin, component, coalesce(quantity, ''), ts, state, value"
-        " FROM records NOT INDEXED WHERE position > ? AND position <= ? AND type = 'event' AND good"
-        " ORDER BY position"
+        "INSERT INTO last_reports SELECT twin, component, quantity, ts, state, value FROM ("
+        " SELECT position, twin, component, coalesce(quantity, '') AS quantity, ts, state, value"
+        " FROM records NOT INDEXED WHERE position > ?1 AND position <= ?2 AND type = 'event' AND good"
+        " UNION ALL SELECT position, s.twin, component, quantity, ts, NULL, value FROM readings NOT INDEXED"
+        " CROSS JOIN series AS s ON s.id = series WHERE position > ?1 AND position <= ?2"
+        ") WHERE true ORDER BY position"
         " ON CONFLICT DO UPDATE SET ts = excluded.ts, state = excluded.state, value = excluded.value"
         " WHERE excluded.ts >= last_reports.ts",
         (start, end),

@@ -26,5 +26,9 @@ def read(connection: Connection, twin: str, position: int = END) -> list[Problem
     ).fetchone()
     if found is None:
         return []
-    rows = forms.checked(journal.body(connection, found), "list of problems")["problems"]
+    try:
+        rows = forms.checked(journal.body(connection, found), "list of problems")["problems"]
+    except journal.DamagedError as error:
+        ts = dict(journal.all_with_body(connection, twin, RECORD_TYPE, found - 1))[found]
+        return [Problem("damaged", "", str(error), 1, ts, ts)]
     return [Problem(*(row[name] for name in _FIELDS)) for row in rows]

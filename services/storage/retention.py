@@ -1,12 +1,15 @@
-"""Retention: it deletes a twin's old records and results, in whole intervals between snapshots."""
+"""The last stage of retention: it deletes all of a twin's old records and results, up to a snapshot."""
 
 import json
 from sqlite3 import Connection
 from typing import NamedTuple
 
 from engines.protocol import Points
-from services.storage import journal, last_reports
+from services.storage import journal, last_reports, problems
 from services.storage.database import read_cursor, write_cursor
+from services.storage.history import LASTING, OF_HISTORY
+
+PAGES_FREED_AT_A_TIME = 1000
 
 
 class Cut(NamedTuple):
@@ -44,8 +47,8 @@ class Plan(NamedTuple):
     cut: Cut
     covered: int
     """The last record that the snapshot stands for."""
-    spared: tuple[int, int, int]
-    """The model, the settings and the rules that hold at the snapshot."""
+    spared: tuple[int, ...]
+    """The model, the settings, the rules and the problems that hold at the snapshot."""
     first_result: tuple[int, str] | None
     """The stamp of the result that becomes the first, and the full set of points to store with it."""
 
@@ -53,20 +56,20 @@ class Plan(NamedTuple):
 def plan(connection: Connection, cut: Cut) -> Plan:
     """Plan a cut. This is the slow part, and needs no lock, because history before a cut is final."""
     snapshot = journal.body(connection, cut.snapshot)
-    settings, rules = (
+    in_force = (
         max(
             (p for p, _ in journal.all_with_body(connection, cut.twin, sort) if p <= snapshot["position"]),
             default=0,
         )
-        for sort in (journal.SETTINGS, journal.RULES)
+        for sort in (journal.SETTINGS, journal.RULES, problems.RECORD_TYPE)
     )
     points: Points = {}
     stamp = None
-    query = "SELECT stamp, points FROM results WHERE twin = ? AND stamp <= ? ORDER BY stamp"
+    query = f"SELECT stamp, points FROM results WHERE twin = ? AND stamp <= ? AND {OF_HISTORY} ORDER BY stamp"
     for stamp, changed in connection.execute(query, (cut.twin, cut.ts)):  # noqa: B007
         points |= json.loads(changed)
     first = None if stamp is None else (stamp, json.dumps(points))
-    return Plan(cut, snapshot["position"], (snapshot["model_position"], settings, rules), first)
+    return Plan(cut, snapshot["position"], (snapshot["model_position"], *in_force), first)
 
 
 def carry_out(connection: Connection, planned: Plan) -> None:
@@ -75,7 +78,7 @@ def carry_out(connection: Connection, planned: Plan) -> None:
     last_reports.catch_up(connection)
     connection.execute(
         "DELETE FROM records INDEXED BY records_of_twin WHERE twin = ? AND position <= ?"
-        " AND position NOT IN (?, ?, ?) AND type != 'upgrade'",
+        " AND position NOT IN (?, ?, ?, ?) AND type != 'upgrade'",
         (twin, covered, *spared),
     )
     connection.execute(
@@ -83,19 +86,36 @@ def carry_out(connection: Connection, planned: Plan) -> None:
         " WHERE body IS NOT NULL AND twin = ? AND type = 'snapshot' AND position < ?",
         (twin, snapshot),
     )
+    connection.execute(
+        "DELETE FROM readings WHERE twin = (SELECT id FROM twins WHERE name = ?) AND position <= ?",
+        (twin, covered),
+    )
+    connection.execute("DELETE FROM late_changes WHERE twin = ? AND ts < ?", (twin, ts))
     if first_result:
         stamp, points = first_result
         connection.execute("DELETE FROM results WHERE twin = ? AND stamp < ?", (twin, stamp))
         connection.execute(
-            "UPDATE results SET points = ? WHERE twin = ? AND stamp = ?", (points, twin, stamp)
+            f"UPDATE results SET points = ?, sort = {LASTING} WHERE twin = ? AND stamp = ?",
+            (points, twin, stamp),
         )
     write_cursor(connection, f"kept/{twin}", ts)
 
 
 def bytes_used(connection: Connection) -> int:
-    """Return the bytes in use. Freed pages are reused, so the file stops growing but does not shrink."""
+    """Return the bytes in use. The file also has free pages, which are reused."""
     pages, free, size = (
         connection.execute(f"PRAGMA {name}").fetchone()[0]
         for name in ("page_count", "freelist_count", "page_size")
     )
     return int((pages - free) * size)
+
+
+def shrink_to(connection: Connection, max_bytes: float) -> bool:
+    """Give back some free pages if the file is larger than this, and return whether it got smaller.
+
+    A journal that release 0.1 created cannot shrink.
+    """
+    pages, size = (connection.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "page_size"))
+    for _ in range(min(pages - int(max_bytes / size), PAGES_FREED_AT_A_TIME)):
+        connection.execute("PRAGMA incremental_vacuum(1)").fetchall()
+    return bool(connection.execute("PRAGMA page_count").fetchone()[0] < pages)

@@ -20,3 +20,14 @@ def describe_event(event: Event) -> str:
     if not event.good:
         return f"{event.component} bad quality"
     return f"{event.component} {event.state or f'{event.quantity} {format_number(event.value)}'}"
+
+
+def format_duration(nanoseconds: int) -> str:
+    """Return a duration in a few words, such as "3 min"."""
+    seconds = nanoseconds / 1e9
+    size, unit = next(
+        (s, u)
+        for s, u in ((86_400, "days"), (3600, "h"), (60, "min"), (1, "s"))
+        if seconds >= 2 * s or s == 1
+    )
+    return f"{seconds / size:,.0f} {unit}"

@@ -5,14 +5,17 @@ import functools
 import time
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Query
+from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from services.app.service import Service
 from services.runtime.twin import Twin
 from services.storage import history, journal
 from services.storage.retention import kept_from
+from services.storage.thinning import readings_from
 from services.web.drawing import drawing
+from services.web.past import LooksAtThePast
 from twin_models.errors import InputError, quoted, suggestion
 from twin_models.times import END, SECOND, format_instant, parse_instant
 
@@ -34,7 +37,7 @@ def api_routes(service: Service) -> APIRouter:
     """Return the router of the read-only routes."""
     router = APIRouter(prefix="/api/v1", default_response_class=JSONResponse)
 
-    find = functools.partial(find_twin, service)
+    find, looks = functools.partial(find_twin, service), LooksAtThePast()
 
     cached_drawing = functools.lru_cache(maxsize=16)(drawing)
 
@@ -55,10 +58,14 @@ def api_routes(service: Service) -> APIRouter:
         return [twin.report() for twin in service.twins.values()]
 
     @router.get("/twins/{twin}")
-    def get_twin(twin: str, at: Annotated[str | None, Query(description=TIME)] = None) -> JSONResponse:
+    async def get_twin(
+        request: Request, twin: str, at: Annotated[str | None, Query(description=TIME)] = None
+    ) -> JSONResponse:
         """The assessment with its points and what is not normal: now, or as it was `at` a past time."""
         found = find(twin)
-        return JSONResponse(found.past_report(instant(at)) if at else found.full_report())
+        if at:
+            return await looks.answer(request, found, instant(at))
+        return await run_in_threadpool(lambda: JSONResponse(found.full_report()))
 
     @router.get("/twins/{twin}/description")
     def describe_twin(twin: str) -> dict[str, Any]:
@@ -95,7 +102,7 @@ def api_routes(service: Service) -> APIRouter:
         first, last = span(start, to)
         service.scheduler.wait_until_stored(found)
         with service.database.read() as connection:
-            kept = kept_from(connection, twin)
+            kept, complete = kept_from(connection, twin), readings_from(connection, twin)
             rows, width = history.series(connection, twin, first, last, found.metrics, limit)
             before = history.in_force(connection, twin, first - 1)
         if before and first <= time.time_ns() and not (rows and rows[0][0] == first):
@@ -105,6 +112,7 @@ def api_routes(service: Service) -> APIRouter:
                 "twin": twin,
                 "units": {metric.name: metric.unit for metric in found.metrics},
                 "kept_from": format_instant(kept) if kept else None,
+                "readings_from": format_instant(complete) if complete else None,
                 "interval_s": width / SECOND,
                 "history": [{"ts": format_instant(stamp), "metrics": metrics} for stamp, metrics in rows],
             }

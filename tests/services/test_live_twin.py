@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engines.timeline import timeline
 from services.runtime import live_twin, snapshots
 from tests.support.power_brute_force import brute_force
 from tests.support.power_networks import one_load, random_network
@@ -143,13 +142,6 @@ def test_a_new_lateness_setting_does_not_rewrite_the_past(bench):
     ens = bench.send(at(5 * 3600, "LP1", 500), at(0, "CB1", "open"))["ens_at_ts"]
     bench.restart(lateness=24 * HOUR)
     assert bench.twin.report()["ens_at_ts"] == ens
-
-
-def test_open_events_are_bounded(bench, monkeypatch):
-    monkeypatch.setattr(timeline, "MAX_OPEN_EVENTS", 5)
-    bench.send(*(at(second, "LP1", 500) for second in range(100, 120)))
-    report = bench.send(at(0, "CB1", "open"))
-    assert (report["late"], report["ens_at_ts"]) == (1, pytest.approx(500 * 5 / 3600))
 
 
 def random_stream(rng, document, count):

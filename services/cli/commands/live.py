@@ -66,6 +66,9 @@ def serve(
     retention_days: Annotated[
         float | None, Option(metavar="DAYS", help="How long history is kept [2200].")
     ] = None,
+    retention_readings_days: Annotated[
+        float | None, Option(metavar="DAYS", help="How long its readings are kept [90].")
+    ] = None,
     retention_gb: Annotated[
         float | None, Option(metavar="GB", help="How large the journal may grow [20].")
     ] = None,
@@ -78,6 +81,15 @@ def serve(
     timezone: Timezone = None,
     lateness_s: Lateness = None,
     stale_after_s: StaleAfter = None,
+    history_resolution_s: Annotated[
+        float | None, Option(metavar="SECONDS", help="How often a busy twin's metrics are kept [1].")
+    ] = None,
+    point_resolution_s: Annotated[
+        float | None, Option(metavar="SECONDS", help="How often its points are kept [60].")
+    ] = None,
+    point_dead_band: Annotated[
+        float | None, Option(metavar="SHARE", help="How much a point must change to be kept again [0.01].")
+    ] = None,
     slow_event_ms: Annotated[
         float | None,
         Option(metavar="MS", help="A twin whose events take longer runs in a worker process [2]."),

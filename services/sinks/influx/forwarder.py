@@ -77,7 +77,9 @@ class Forwarder:
         self, connection: sqlite3.Connection, start: Progress, beats: Sequence[Beat]
     ) -> tuple[list[str], Progress]:
         records = journal.read_all(connection, start.record, ROWS_AT_A_TIME)
-        results, last_result = history.read_all(connection, start.result, RESULT_BYTES_AT_A_TIME)
+        results, last_result = history.read_all(
+            connection, start.result, RESULT_BYTES_AT_A_TIME, with_overwrites=True
+        )
         notifications = alerts.notifications_after(connection, start.notification, ROWS_AT_A_TIME)
         lines = [event_line(record) for record in records if record.type == journal.EVENT]
         lines += map(alert_line, notifications)

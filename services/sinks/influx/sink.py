@@ -43,10 +43,10 @@ class InfluxSink(Sink):
             self.process, functools.partial(Forwarder, database.path.parent, to, normal)
         )
 
-    def heartbeat(self) -> None:
+    def heartbeat(self, now: int | None = None) -> None:
         """Repeat the metrics of each twin that is up to date, so that a quiet one still draws a line."""
         self._new_beats.append(
-            (time.time_ns(), [name for name, t in self._twins.items() if t.status == "ok"])
+            (now or time.time_ns(), [name for name, t in self._twins.items() if t.status == "ok"])
         )
 
     def written(self, connection: sqlite3.Connection) -> Progress:

@@ -186,7 +186,7 @@ def test_time_that_nobody_watched_never_passes_quietly_for_perfect_supply(open_b
     filled.send(*trip(9 * DAY, 600), *trip(5 * DAY, 600))
     filled.store(at(9.5 * DAY, "CB1", "open"))
     content = report(filled, 0, 10 * DAY)
-    for words in ("The 50% of the period before it", "2 events came too late", "yet to take in 1 event"):
+    for words in ("The 50% of the period before it", "yet to take in 1 event"):
         assert said(content, words)
     with pytest.raises(InputError, match="begins at 2026-03-06"):
         report(filled, 0, DAY)
