@@ -1,6 +1,7 @@
 """The engine of the `water` kind, which interprets reports and solves the network when needed."""
 
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
@@ -24,7 +25,7 @@ from engines.water.breaks import DrainingNetwork
 from engines.water.clock import PatternClock
 from engines.water.components import DEMAND, LEVEL, PRESSURE, components_of
 from engines.water.drawing import water_diagram
-from engines.water.estimate import ESTIMATED_LEVEL, SETTING, STEPPED_AT, Estimator, Present
+from engines.water.estimate import ESTIMATED_LEVEL, SETTING, STARTED_AT, STEPPED_AT, Estimator, Present
 from engines.water.hydraulic_model import M3_PER_H_IN_LPS, HydraulicModel, Situation, SteadyState
 from engines.water.metrics import METRICS, POINT_METRICS
 from engines.water.normal import LEVEL_MARGIN, Normal
@@ -190,7 +191,7 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
     def load_solvers(self) -> None:
         self.steady_state()
         if self.network.tanks:
-            self._normal.lowest_levels_m(self._intact)
+            self._normal.lowest_levels_m(self._intact, self._clock.instant_of(0))
 
     def unmet_needs(self, needs: Sequence[str]) -> list[str]:
         points = self.points(filter(None, needs))
@@ -226,7 +227,7 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
 
     def _assess(self) -> Assessment:
         state, is_running = self.steady_state(), STEPPED_AT in self.facts
-        normal = self._normal_state(state) if self.network.varies else None
+        normal = self._normal_state(state)
         found = assessment_of(
             self.hydraulic_model,
             state,
@@ -236,9 +237,8 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
         )
         found.notes += [ESTIMATED] * self.estimator.has_work if is_running else self._notes_without_time
         found.metrics["failure_rate"] = self._failures_per_yr
-        if normal:
-            add_normal(found, state, normal)
-        if normal and self.network.tanks and state.supply:
+        add_normal(found, state, normal)
+        if self.network.tanks and state.supply:
             names = self._normal.tanks_running_empty(state, normal, self._floors_m) if is_running else []
             add_tanks_running_empty(found, names)
         return found
@@ -257,7 +257,13 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
 
     def _floors_m(self) -> list[float]:
         """Return each tank's least normal level. A tank that is off the model is never normally empty."""
-        lowest_m = self._normal.lowest_levels_m(self._intact) if self.network.tanks else []
+        if not self.network.tanks:
+            return []
+        lowest_m = self._normal.lowest_levels_m(self._intact, self._clock.instant_of(0))
+        if any(map(operator.lt, self.steady_state().levels_m, lowest_m)):
+            # From the hour at which this twin began, the intact network may fall further.
+            own_m = self._normal.lowest_levels_m(self._intact, self.facts[STARTED_AT])
+            lowest_m = list(map(min, lowest_m, own_m))
         return [
             max(level_m, tank.min_level_m + LEVEL_MARGIN * tank.range_m)
             if self.estimator.is_off_model(self.facts, number)
@@ -265,11 +271,11 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
             for number, (tank, level_m) in enumerate(zip(self.network.tanks, lowest_m, strict=True))
         ]
 
-    def _intact(self) -> tuple[Self, int]:
-        intact, start = self.fork(), self._clock.instant_of(0)
+    def _intact(self, start: int) -> Self:
+        intact = self.fork()
         intact.restore((key, None) for key in self.facts)
         intact.look_ahead_from(start)
-        return intact, start
+        return intact
 
     def _pass_time(self, instant: int) -> None:
         if STEPPED_AT not in self.facts:

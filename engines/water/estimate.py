@@ -40,6 +40,9 @@ LONGEST_STEP_S = 900
 SHORT_STEP_S = 300
 # Without a least step, two controls on one level would switch a link back and forth without end.
 SHORTEST_CONTROL_STEP_S = 60
+# A small tank on a large pipe moves by at most this height and share of its range in one step, which would
+# otherwise overshoot. That shortens no step below the same least one.
+MAX_MOVE_M, MAX_MOVE_SHARE = 1.0, 0.2
 M3_IN_A_LITRE = 1e-3
 # Once readings have corrected a tank by this share of its range, the model does not describe it.
 OFF_MODEL_SHARE = 0.4
@@ -62,6 +65,9 @@ class Estimator:
         self.tank_ids = [network.node_ids[tank.node] for tank in network.tanks]
         self.has_work = bool(network.tanks or self.controls.links)
         """Whether anything but the patterns can change with time."""
+        self._max_moves_m3 = [
+            tank.capacity_m3 * min(MAX_MOVE_SHARE, MAX_MOVE_M / (tank.range_m or 1)) for tank in network.tanks
+        ]
         self._rule_step_s = max(network.rule_step_s, SHORTEST_CONTROL_STEP_S)
 
     def start(self, present: Present, instant: int) -> None:
@@ -195,6 +201,8 @@ class Estimator:
             ends.append(max(last // grid, since // grid + 1) * grid)
             second = since // SECOND
             ends += ((second + max(1, int(s))) * SECOND for s in self._seconds_to_limits(levels_m, inflows))
+            if (wait_s := self._seconds_to_move_far(inflows)) < LONGEST_STEP_S:
+                ends.append(max(stepped_at // SECOND + round(wait_s), second + 1) * SECOND)
             if (wait_s := self._seconds_to_level_control(present, levels_m, inflows)) < LONGEST_STEP_S:
                 earliest = max(stepped_at // SECOND + SHORTEST_CONTROL_STEP_S, second + 1)
                 ends.append(max(earliest, second + math.ceil(since % SECOND / SECOND + wait_s)) * SECOND)
@@ -243,6 +251,10 @@ class Estimator:
             if inflow
         )
         return [seconds for seconds in waits if seconds < LONGEST_STEP_S]
+
+    def _seconds_to_move_far(self, inflows: Sequence[float]) -> float:
+        waits = (m3 / abs(inflow) for m3, inflow in zip(self._max_moves_m3, inflows, strict=True) if inflow)
+        return max(min(waits, default=math.inf), SHORTEST_CONTROL_STEP_S)
 
     def _seconds_to_level_control(
         self, present: Present, levels_m: Sequence[float], inflows: Sequence[float]

@@ -20,7 +20,8 @@ from twin_models.times import HOUR
 INTACT_RUN_H = 168
 # This shortens the run of a network with thousands of links to a few seconds.
 MAX_STEPS_TIMES_LINKS = 3_000_000
-# A tank may fall this share of its range below its lowest in the intact run, which began at another hour.
+MAX_RUNS_KEPT = 4
+# A tank may fall this share of its range below its lowest in the intact run.
 LEVEL_MARGIN = 0.1
 # A meter may read this much more than the peak of its pattern.
 DEMAND_MARGIN = 0.15
@@ -35,26 +36,25 @@ class Normal:
     def __init__(self, hydraulic_model: HydraulicModel, estimator: Estimator) -> None:
         self._hydraulic_model, self._estimator = hydraulic_model, estimator
         self._network = hydraulic_model.network
-        self._lowest_m: list[float] | None = None
+        self._lowest_m: dict[int, list[float]] = {}
         self._last: tuple[Situation, SteadyState] | None = None
 
-    def lowest_levels_m(self, intact: Callable[[], tuple[Engine, int]]) -> list[float]:
-        """Return the least normal level of each tank, from a week of the intact network.
+    def lowest_levels_m(self, intact_at: Callable[[int], Engine], start: int) -> list[float]:
+        """Return the least normal level of each tank, in a week of the intact network from `start`.
 
-        `intact` gives a new engine and the instant at which it stands. It is called only the first time.
+        `intact_at` gives a new engine that stands at an instant. The result is kept.
         """
-        if self._lowest_m is None:
-            engine, start = intact()
-            lowest = [tank.level_m for tank in self._network.tanks]
-            max_steps = MAX_STEPS_TIMES_LINKS // max(len(self._network.link_ids), 1000)
-            with contextlib.suppress(StepBudgetError):
-                for _ in intervals(engine, start, start + INTACT_RUN_H * HOUR, max_steps):
-                    lowest = list(map(min, lowest, self._estimator.levels_m(engine.facts)))
-            self._lowest_m = [
-                tank.within_limits(level_m - LEVEL_MARGIN * tank.range_m)
-                for tank, level_m in zip(self._network.tanks, lowest, strict=True)
-            ]
-        return self._lowest_m
+        if (known := self._lowest_m.get(start)) is not None:
+            return known
+        engine, tanks = intact_at(start), self._network.tanks
+        lowest = [tank.level_m for tank in tanks]
+        max_steps = MAX_STEPS_TIMES_LINKS // max(len(self._network.link_ids), 1000)
+        with contextlib.suppress(StepBudgetError):
+            for _ in intervals(engine, start, start + INTACT_RUN_H * HOUR, max_steps):
+                lowest = list(map(min, lowest, self._estimator.levels_m(engine.facts)))
+        known = [t.within_limits(m - LEVEL_MARGIN * t.range_m) for t, m in zip(tanks, lowest, strict=True)]
+        self._lowest_m = dict(list(self._lowest_m.items())[: MAX_RUNS_KEPT - 1]) | {start: known}
+        return known
 
     def state(
         self, situation: Situation, state: SteadyState, floors_m: Sequence[float] | None

@@ -130,8 +130,6 @@ class Network:
         self._read_demands(project)
         self._read_controls(project)
         self._check_numbers()
-        self.varies = bool(self.longest_pattern_s or self.tanks or self.controls or self.rule_base)
-        """Whether the intact network can change with time."""
 
     def factor(self, pattern: int, pattern_s: int) -> float:
         """Return a pattern's factor at `pattern_s` seconds into the patterns. Pattern 0 is constant."""
