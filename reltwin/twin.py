@@ -85,7 +85,9 @@ class Twin(TwinVerbs):
         events, problems = read_events(Path(path), self._normal.components, self._zone)
         if problems:
             raise InputError(listing(os.fspath(path), problems))
-        return sum(self._add([event]) for event in events)
+        new = sum(self._add([event], settle=False) for event in events)
+        self._twin.settle()
+        return new
 
     def advance(self, to: Time) -> None:
         """Let the clock run to a time with no event: `ens` grows, batteries drain and alert delays run out.
@@ -100,11 +102,11 @@ class Twin(TwinVerbs):
     def _start(self, instant: int) -> None:
         self._twin = OfflineTwin(self.model, self._normal, self._set_up, start=instant)
 
-    def _add(self, events: Sequence[Event], arrival: int = -1) -> int:
+    def _add(self, events: Sequence[Event], arrival: int = -1, *, settle: bool = True) -> int:
         # Components that are expected to report are given their time from the first event.
         if events and self._set_up.stale_limits.own and not self._now():
             self._start(events[0].ts)
-        new = self._twin.add(events, arrival)
+        new = self._twin.add(events, arrival, settle=settle)
         self._twin.take_notifications()
         return new
 

@@ -12,6 +12,7 @@ from engines.protocol import Engine
 from twin_models.times import HOUR
 
 UNLIMITED = math.inf
+LARGE_MODEL, STEPS_THAT_SHOW_THE_PACE = 1000, 24
 
 
 class StepBudgetError(Exception):
@@ -61,9 +62,20 @@ def intervals(engine: Engine, start: int, end: int, max_steps: float) -> Iterato
 
 
 def accumulate(engine: Engine, start: int, end: int, max_steps: float) -> dict[str, float]:
-    """Move an engine as `intervals` does, and return how much each of its accumulators grows meanwhile."""
+    """Move an engine as `intervals` does, and return how much each of its accumulators grows meanwhile.
+
+    A large model's steps are slow, so it raises StepBudgetError as soon as their pace shows that it must.
+    """
+    longest, is_large = HOUR, len(engine.components) >= LARGE_MODEL
     totals = {metric.name: 0.0 for metric in engine.accumulators}
-    for interval in intervals(engine, start, end, max_steps):
+    for steps, interval in enumerate(intervals(engine, start, end, max_steps)):
+        longest = max(longest, interval.end - interval.start)
+        if (
+            is_large
+            and steps >= STEPS_THAT_SHOW_THE_PACE
+            and steps + (end - interval.end) / longest > max_steps
+        ):
+            raise StepBudgetError(f"more than {max_steps:,.0f} steps")
         rates = engine.accumulation_rates(engine.assess())
         for name in totals:
             totals[name] += rates.get(name, 0) * (interval.end - interval.start) / HOUR

@@ -59,15 +59,21 @@ class OfflineTwin:
             self._projector.evaluate_alerts(connection, [], itertools.count(1).__next__)
         self._projector.catch_up(connection)
 
-    def add(self, message: Sequence[Event], arrival: int = -1) -> int:
+    def add(self, message: Sequence[Event], arrival: int = -1, *, settle: bool = True) -> int:
         """Apply the checked events of one message, and return how many were not duplicates.
 
-        `arrival` is the time that was given to those which had none.
+        `arrival` is the time that was given to those which had none. Without `settle`, late readings may
+        wait to be put in their place.
         """
         records = journal.append_messages(self._connection, self.model.name, [message], [arrival])
-        self._projector.take(self._connection, records)
+        self._projector.take(self._connection, records, settle=settle)
         self._projector.take_updates()
         return len(records)
+
+    def settle(self) -> None:
+        """Put all late readings in their place."""
+        self._projector.settle()
+        self._projector.take_updates()
 
     def tick(self, instant: int) -> None:
         """Let the clock run to `instant`."""

@@ -129,6 +129,8 @@ class Service:
             Notifier(receiver, database, self.twins, scheduler.wait_until_shown)
             for receiver in (self._alert_topics, *_receivers(settings))
         ]
+        for notifier in self._notifiers:
+            notifier.problems = self.problems
         stack.enter_context(opened(self.twins, database, self._set_ups(), settings.worker_timeout_s))
         self._problem_feed = ProblemFeed(self.problems, database, self.twins, self._problems_changed)
         self._timekeeper = Timekeeper(self.clock, self.problems, database, self.twins, scheduler.wake)
@@ -198,6 +200,7 @@ class Service:
         token = settings.influx_token.get_secret_value() if settings.influx_token else None
         to = Destination(settings.influx, settings.influx_database, token)
         self._influx = sink = InfluxSink(to, self.database, twins, self.counters)
+        sink.problems = self.problems
         stack.callback(sink.process.close)
         return [sink.run, keeper(sink.written).run]
 

@@ -13,6 +13,7 @@ from services.storage.database import Database
 from services.storage.past import twin_names
 from services.storage.retention import Cut
 from services.storage.upgrades import upgraded_at
+from services.support.errors import ServiceError
 from services.support.problems import Problems
 from twin_models.times import END, format_instant
 
@@ -21,7 +22,7 @@ READINGS_AT_A_TIME = 5000
 RECORDS_AT_A_TIME, PAUSE_S = 1000, 0.01
 WARN_EVERY_S = 3600
 # The shares of the size limit that the outbox, and the changes of state with their results, may take.
-OUTBOX_SHARE, HISTORY_SHARE = 0.1, 0.8
+OUTBOX_SHARE, HISTORY_SHARE = 0.1, 0.6
 SLACK_SHARE = 0.02
 
 Progress = Callable[[sqlite3.Connection], tuple[int, ...]]
@@ -60,14 +61,14 @@ class Housekeeper:
         with self._database.read() as connection:
             position, number, told = self._written(connection)
             old, old_readings = self._too_old(connection, position, number)
-            is_full = retention.bytes_used(connection) > self._max_bytes
+            is_full, size = retention.bytes_used(connection) > self._max_bytes, retention.size(connection)
         if old:
             return self._cut(old, told)
         if old_readings:
             return self._thin(old_readings)
         if is_full and self._make_room(position, number, told):
             return True
-        if self._database.path.stat().st_size <= self._max_bytes * (1 + SLACK_SHARE):
+        if size <= self._max_bytes * (1 + SLACK_SHARE):
             return False
         with self._database.write(durable=False) as connection:
             return retention.shrink_to(connection, self._max_bytes)
@@ -133,10 +134,13 @@ class Housekeeper:
             self._warn(outcome)
             self._problems.note("deleted", f"{outcome}; reports lack the outages before that", cut.twin)
             return self._cut(cut, told)
+        for twin in self._twins:
+            with contextlib.suppress(ServiceError):  # the twin's status reports it
+                twin.snapshot_early()
+        with self._database.read() as connection:
+            if any(_next_thinning(connection, name, END) for name in names):
+                return True
         self._warn("all of it is in use")
-        with self._database.write(durable=False) as connection:
-            for twin in self._twins:
-                thinning.ask_for_snapshot(connection, twin.name)
         return False
 
     def _cut(self, cut: Cut, told: int) -> bool:

@@ -32,6 +32,7 @@ from twin_models.times import SECOND, format_instant
 # The first failures may be transient, and the twin loses nothing by trying again.
 FAILURES_BEFORE_SETTING_ASIDE = 3
 MAX_GONE_NAMED = 100
+EARLY_SNAPSHOT_SHARE = 0.1
 LONGEST_LOOK_AT_THE_PAST_S = 60
 # A turn's results wait in memory, and readers wait for the turn, so a slow engine takes few records.
 TURN_S = 0.1
@@ -151,6 +152,14 @@ class LiveTwin(Twin):
 
         with self._database.read() as connection:
             return replay.past_report(connection, self.model, self._engines, self.metrics, instant, check)
+
+    def snapshot_early(self) -> None:
+        with self._lock:
+            if self.error:
+                return
+            self._store()
+            self._snapshots.take_if_due(self._projector, EARLY_SNAPSHOT_SHARE)
+        self._snapshots.wait()
 
     def _take_turn(self, fresh: Sequence[Record], may_put_off_storing: bool) -> Turn:
         if had_failed := self.error:

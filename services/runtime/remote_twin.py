@@ -69,6 +69,9 @@ class RemoteTwin(Twin):
     def past_report(self, instant: int, abandoned: threading.Event | None = None) -> Report:
         return dict(self.read(methodcaller("past_report", instant)))
 
+    def snapshot_early(self) -> None:
+        self._adopt(self._there.change(_with_view, methodcaller("snapshot_early")))
+
     def _adopt(self, outcome: tuple[Any, Exception | None, View]) -> Any:
         answer, error, view = outcome
         with self._view_lock:

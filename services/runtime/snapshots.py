@@ -22,16 +22,17 @@ class Snapshots:
         self._database = database
         self.worked_s = 0.0
         """The processor time that the twin has spent on records since the last snapshot."""
-        self._writing, self._asked_at = threading.Thread(), 0
+        self._writing = threading.Thread()
 
-    def take_if_due(self, projector: Projector) -> None:
+    def take_if_due(self, projector: Projector, share: float = 1) -> None:
         """Take a snapshot if one is due. Call it once the results so far are stored.
 
-        A large snapshot is written on a thread of its own.
+        It is due after this `share` of the usual number of records. A large snapshot is written on a thread
+        of its own.
         """
-        if self._writing.is_alive() or not self._is_due(projector):  # retention relies on their order
+        if self._writing.is_alive() or not self._is_due(projector, share):  # retention relies on their order
             return
-        self.worked_s = self._asked_at = 0
+        self.worked_s = 0
         instant, snapshot = projector.snapshot()
         arguments = projector.name, instant, snapshot, projector.damaged_snapshots
         projector.damaged_snapshots = []
@@ -46,20 +47,12 @@ class Snapshots:
         if self._writing.is_alive():
             self._writing.join()
 
-    def _is_due(self, projector: Projector) -> bool:
-        records = projector.records_since_snapshot
+    def _is_due(self, projector: Projector, share: float) -> bool:
         if self.worked_s >= WORK_BETWEEN_SNAPSHOTS_S or projector.damaged_snapshots:
             return True
-        if records < EVENTS_BETWEEN_SNAPSHOTS:
-            return False
-        # A snapshot holds the open events, so with many it is taken less often, unless room is short.
-        if records >= projector.timeline.open_events:
-            return True
-        if records < self._asked_at + EVENTS_BETWEEN_SNAPSHOTS:
-            return False
-        self._asked_at = records
-        with self._database.read() as connection:
-            return thinning.is_snapshot_wanted(connection, projector.name)
+        # A snapshot holds the open events, so with many of those it is taken less often.
+        due_after = max(EVENTS_BETWEEN_SNAPSHOTS, projector.timeline.open_events / 2)
+        return projector.records_since_snapshot >= share * due_after
 
     def _write(self, twin: str, instant: int, snapshot: Snapshot, damaged: list[int]) -> None:
         packer = zlib.compressobj(journal.PACKING_LEVEL)

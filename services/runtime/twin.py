@@ -125,6 +125,10 @@ class Twin(ABC):
         Raises ServiceError after a time limit, or in the service's own process once `abandoned` is set.
         """
 
+    @abstractmethod
+    def snapshot_early(self) -> None:
+        """Take a snapshot unless the last is recent, so that retention can delete what lies before it."""
+
     def follow_feed(self, feed_status: Callable[[], str]) -> None:
         """Say where to ask whether telemetry reaches the twin: "ok", "behind" or "cut-off"."""
         self._feed_status = feed_status

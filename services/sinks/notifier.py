@@ -56,6 +56,8 @@ class Notifier(Sink):
                 log.error(
                     "%s %s to notification %d, which is left out", self.label, error, notification.number
                 )
+                detail = f"{self.label} {error} to a notification"
+                self.problems.note("undelivered", detail, notification.content["twin"])
             self._number = notification.number
             self._move_cursors([self._number])
         return LOOK_EVERY_S

@@ -11,6 +11,7 @@ from services.storage import cursors
 from services.storage.cursors import Stream
 from services.storage.database import Database
 from services.support.errors import NotWrittenError, ServiceError
+from services.support.problems import Problems
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,8 @@ class Sink(ABC):
         self.label = label
         self.error: str | None = None
         """Why the last round failed, as words that follow the label."""
+        self.problems = Problems()
+        """Where it notes what it has to leave out. The service gives it its own."""
         self._database, self._name, self._streams = database, name, streams
 
     @abstractmethod

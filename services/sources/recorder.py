@@ -81,8 +81,13 @@ class Recorder:
                 self._reject(batch)
         return stored
 
-    def log_refusal(self, topic: str, reason: str) -> None:
-        """Log a refused message, unless one was logged in the last few seconds."""
+    def log_refusal(self, topic: str, reason: str, *, is_telemetry: bool = True) -> None:
+        """Log a refused message, unless one was logged in the last few seconds.
+
+        If it `is_telemetry` whose twin is not known, it is a data problem of every twin.
+        """
+        if is_telemetry:
+            self.problems.note("refused", f"{reason} (on {quoted(topic)})")
         if time.monotonic() >= self._next_log:
             self._next_log = time.monotonic() + LOG_REJECTION_EVERY_S
             log.warning("refused a message on %r: %s", topic[:200], reason)
@@ -122,7 +127,7 @@ class Recorder:
 
     def _reject(self, batch: EventBatch) -> None:
         topic, payload, arrival = batch.message
-        self.log_refusal(topic, batch.reason)
+        self.log_refusal(topic, batch.reason, is_telemetry=False)
         self._counters.rejected.labels(batch.twin).inc()
         if topic != twin_topic(batch.twin, "whatif"):
             self.problems.note("refused", f"{batch.reason} (on {quoted(topic)})", batch.twin)

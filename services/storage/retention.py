@@ -103,11 +103,20 @@ def carry_out(connection: Connection, planned: Plan) -> None:
 
 def bytes_used(connection: Connection) -> int:
     """Return the bytes in use. The file also has free pages, which are reused."""
-    pages, free, size = (
+    pages, free, each = (
         connection.execute(f"PRAGMA {name}").fetchone()[0]
         for name in ("page_count", "freelist_count", "page_size")
     )
-    return int((pages - free) * size)
+    return int((pages - free) * each)
+
+
+def size(connection: Connection) -> int:
+    """Return the bytes of the journal's file, once its write-ahead log has been copied into it."""
+    return int(
+        connection.execute(
+            "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        ).fetchone()[0]
+    )
 
 
 def shrink_to(connection: Connection, max_bytes: float) -> bool:
@@ -115,7 +124,7 @@ def shrink_to(connection: Connection, max_bytes: float) -> bool:
 
     A journal that release 0.1 created cannot shrink.
     """
-    pages, size = (connection.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "page_size"))
-    for _ in range(min(pages - int(max_bytes / size), PAGES_FREED_AT_A_TIME)):
+    pages, each = (connection.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "page_size"))
+    for _ in range(min(pages - int(max_bytes / each), PAGES_FREED_AT_A_TIME)):
         connection.execute("PRAGMA incremental_vacuum(1)").fetchall()
     return bool(connection.execute("PRAGMA page_count").fetchone()[0] < pages)

@@ -12,7 +12,7 @@ SNAPSHOT_BYTES_FOR_A_RECORD = 8
 SMALL_SNAPSHOT_BYTES = 20_000
 SLIM_BYTES_FOR_A_CHANGE = 200
 BYTES_OF_A_READING = 80
-CURSORS = ("thinned", "thinned records", "thinned results", "slim", "snapshot wanted")
+CURSORS = ("thinned", "thinned records", "thinned results", "slim")
 """Each twin has these, under its name after a slash."""
 _SNAPSHOTS = "FROM records INDEXED BY bodies WHERE body IS NOT NULL AND twin = ? AND type = 'snapshot'"
 
@@ -115,13 +115,3 @@ def thinnable_bytes(connection: Connection) -> int:
         f" (SELECT coalesce(sum(length(metrics) + length(points)), 0) FROM results WHERE sort != {LASTING})"
     )
     return int(sum(connection.execute(query).fetchone()))
-
-
-def ask_for_snapshot(connection: Connection, twin: str) -> None:
-    """Have the twin take a snapshot soon, so that the readings since its last can go."""
-    write_cursor(connection, f"snapshot wanted/{twin}", journal.last_position(connection))
-
-
-def is_snapshot_wanted(connection: Connection, twin: str) -> bool:
-    last = journal.newest_with_body(connection, twin, journal.SNAPSHOT) or 0
-    return read_cursor(connection, f"snapshot wanted/{twin}") > last

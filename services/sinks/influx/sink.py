@@ -62,6 +62,8 @@ class InfluxSink(Sink):
         sent = self._forwarder.change(Forwarder.send, start, beats)
         self._counters.lines_written.inc(sent.written)
         self._counters.lines_refused.inc(sent.refused)
+        if sent.refused:
+            self.problems.note("undelivered", f"{self.label} refused lines; see the log", count=sent.refused)
         if sent.error:
             raise NotWrittenError(sent.error, sent.retry_after_s)
         while beats and self._new_beats and self._new_beats[0][0] <= beats[-1][0]:

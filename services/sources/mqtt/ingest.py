@@ -126,7 +126,9 @@ class Ingest:
         twin = self._twins.get(name) if root == "reltwin" else None
         if twin is None:  # the broker remembers a subscription from an earlier run
             self._connection.unsubscribe([message.topic, *(_filters_of(name) if root == "reltwin" else [])])
-            self._recorder.log_refusal(message.topic, "this instance no longer listens to that topic")
+            self._recorder.log_refusal(
+                message.topic, "this instance no longer listens to that topic", is_telemetry=False
+            )
             return []
         if channel == "telemetry":
             return [self._decoder.own_topic(message, name, component or None)]
