@@ -96,7 +96,8 @@ class Adequacy:
         self._costs: list[_Costs] = [kept.get(item) or self._costs_of(item) for item in self._items]
         self.added, self.lasting = np.zeros((2, count)), np.ones(count)
         for item, costs in zip(self._items, self._costs, strict=True):
-            self.added[:, item.loads] += costs.added
+            if costs.losses:
+                self.added[:, item.loads] += costs.added
             if costs.lasting is not None:
                 self.lasting[item.loads] = costs.lasting
 

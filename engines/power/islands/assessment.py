@@ -13,6 +13,7 @@ from engines.metrics import NEGLIGIBLE
 from engines.power.assessment import Assessor
 from engines.power.islands import notes
 from engines.power.islands.adequacy import Adequacy, Loss
+from engines.power.islands.load_table import LoadTable
 from engines.power.islands.metrics import GRID_TIED_METRICS, MAX_HOURS_LEFT, UNIT_METRICS, UNIT_POINT_METRICS
 from engines.power.islands.operating_point import Balance, Dispatched, dispatch_islands
 from engines.power.islands.supply import IslandSupply
@@ -27,15 +28,14 @@ NO_LOSS = Loss(0.0, 0.0, 0.0)
 
 # The rows of the table of loads: UNIT_POINT_METRICS, and then further terms of the system's sums.
 POINT_ROWS = len(UNIT_POINT_METRICS)
+ROWS = POINT_ROWS + 6
 
 
 class LoadIndices(NamedTuple):
-    """The metrics of all loads. They hold for as long as the supply has the same `balance`."""
+    """What the table of loads was last worked out from."""
 
     balance: Balance
     adequacy: Adequacy
-    table: Array
-    """A table with a column for each load. It is never changed in place."""
 
 
 class IslandAssessor(Assessor):
@@ -50,11 +50,12 @@ class IslandAssessor(Assessor):
     def __init__(self, supply: IslandSupply) -> None:
         self._supply = supply
         self._known: LoadIndices | None = None
-        self._table_given = np.full((POINT_ROWS, len(supply.loads.ids)), np.nan)
+        self._table = LoadTable(ROWS, POINT_ROWS, len(supply.loads.ids))
         self._extremes: tuple[Dispatched | None, Dispatched | None] = None, None
         """The last dispatch with the best, and with the worst, that unread units could be doing."""
         self._place_in_grid = np.argsort(supply.grid.load_order)
-        self._is_battery = supply.units[:, KIND] == BATTERY
+        self._batteries = np.flatnonzero(supply.units[:, KIND] == BATTERY)
+        self._reserve_kwh = supply.units[self._batteries, RESERVE_KWH]
         self._varies = supply.units[:, KIND] != GAS
         # Off the grid, the demand in islands moves with the loads, and a rise means nothing.
         if supply.unit_ids and not supply.balance().islanded.any():
@@ -62,15 +63,15 @@ class IslandAssessor(Assessor):
 
     def fork(self, supply: IslandSupply) -> Self:
         fork = copy.copy(self)
-        fork._supply = supply
+        fork._supply, fork._table = supply, self._table.fork()
         return fork
 
     def adequacy(self) -> Adequacy:
         return self._load_indices().adequacy
 
     def changed_points(self) -> Points:
-        given, self._table_given = self._table_given, self._load_indices().table[:POINT_ROWS]
-        return self.points(np.flatnonzero((given != self._table_given).any(0)).tolist())
+        self._load_indices()
+        return self.points(self._table.take_changed())
 
     def rank_contingencies(self, rates: Mapping[str, float], limit: int) -> dict[str, ContingencyRisk]:
         """Rank branches and units together. All their risks add up to `eens`."""
@@ -99,7 +100,8 @@ class IslandAssessor(Assessor):
 
     def points(self, numbers: list[int]) -> Points:
         names = [metric.name for metric in self.point_metrics]
-        rows = self._load_indices().table[:POINT_ROWS, numbers].T.tolist()
+        self._load_indices()
+        rows = self._table.values[:POINT_ROWS, numbers].T.tolist()
         return {
             self._supply.loads.ids[number]: dict(zip(names, row, strict=True))
             for number, row in zip(numbers, rows, strict=True)
@@ -111,14 +113,11 @@ class IslandAssessor(Assessor):
             return known
         islands, point, _ = supply.dispatched()
         adequacy = Adequacy(supply.model, islands, point, supply.rates, known.adequacy if known else None)
-        if known is None or adequacy.changed is None:
-            table = self._columns(adequacy, slice(None))
+        if adequacy.changed is None:
+            self._table.set_all(self._columns(adequacy, slice(None)))
         elif len(adequacy.changed):
-            table = known.table.copy()
-            table[:, adequacy.changed] = self._columns(adequacy, adequacy.changed)
-        else:
-            table = known.table
-        self._known = LoadIndices(supply.balance(), adequacy, table)
+            self._table.set_some(adequacy.changed, self._columns(adequacy, adequacy.changed))
+        self._known = LoadIndices(supply.balance(), adequacy)
         return self._known
 
     def _columns(self, adequacy: Adequacy, numbers: Array | slice) -> Array:
@@ -141,13 +140,13 @@ class IslandAssessor(Assessor):
 
     def assess(self) -> Assessment:
         supply = self._supply
-        balance, _, table = self._load_indices()
-        _, unserved, demand, _, _, eens, in_islands, *more = table.sum(1).tolist()
+        balance = self._load_indices().balance
+        _, unserved, demand, _, _, eens, in_islands, *more = self._table.totals()
         customers_out, interruptions, customer_hours, surviving, surviving_kw, islanded = more
         metrics = {
             "unserved": unserved,
             "customers_out": round(customers_out),
-            "reliability": ratio(surviving_kw, demand) if demand else surviving / table.shape[1],
+            "reliability": ratio(surviving_kw, demand) if demand else surviving / len(supply.loads.ids),
             "faults_unisolated": supply.grid.faults_unisolated(),
             "eens": eens,
             "islanded": islanded,
@@ -161,9 +160,9 @@ class IslandAssessor(Assessor):
             running_out = [
                 (supply.unit_ids[draining[n]], left_h.item(n)) for n in left_h.argsort(kind="stable")
             ]
-        if self._is_battery.any():
-            usable = np.maximum(0, point.charge_kwh - supply.units[:, RESERVE_KWH])
-            metrics["stored"] = float(usable @ point.working)
+        if len(self._batteries):
+            usable = np.maximum(0, point.charge_kwh[self._batteries] - self._reserve_kwh)
+            metrics["stored"] = float(usable @ point.working[self._batteries])
             metrics["battery_left_h"] = min([MAX_HOURS_LEFT, *(hours for _, hours in running_out[:1])])
         if not in_islands:
             return Assessment(metrics, [notes.ADEQUACY])

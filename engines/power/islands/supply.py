@@ -71,6 +71,7 @@ class IslandSupply(Supply):
         self._output_kw, self._charge_kwh = np.zeros(len(self.units)), np.zeros(len(self.units))
         self.is_read = np.zeros(len(self.units), bool)
         """Whether each unit has had a reading."""
+        self._is_reckoned = np.zeros(len(self.units), bool)
         self._has_pv, self._batteries = (self.units[:, KIND] == PV).any(), self.units[:, KIND] == BATTERY
         self._islands: Islands | None = None
         self._balance: Balance | None = None
@@ -100,12 +101,12 @@ class IslandSupply(Supply):
         if self._balance is None:
             islands, point = self.islands(), self.operating_point().snapshot()
             self._dispatched = dispatch_islands(islands, point, self.grid.loads["supplied"], self._dispatched)
-            found = self._dispatched.balance._replace(rates=self._dispatched.balance.rates.copy())
-            room = self._charge_kwh < self.units[:, CAPACITY_KWH]
-            for unit in np.flatnonzero(islands.on_grid & self._working & room).tolist():
-                if (self.unit_ids[unit], RECKONED_KWH) in self.facts:
-                    found.rates[unit] = self.units[unit, KW] * self.units[unit, EFFICIENCY]
-            self._balance = found
+            rates = self._dispatched.balance.rates
+            if len(low := (self._is_reckoned & islands.on_grid).nonzero()[0]):
+                low = low[self._working[low] & (self._charge_kwh[low] < self.units[low, CAPACITY_KWH])]
+                rates = rates.copy()
+                rates[low] = self.units[low, KW] * self.units[low, EFFICIENCY]
+            self._balance = self._dispatched.balance._replace(rates=rates)
         return self._balance
 
     def dispatched(self) -> Dispatched:
@@ -120,10 +121,14 @@ class IslandSupply(Supply):
 
     def hours_to_limit(self) -> Array:
         """Return the hours until each battery is empty or full."""
-        rates = self.balance().rates
-        room = np.where(rates < 0, self.units[:, RESERVE_KWH], self.units[:, CAPACITY_KWH]) - self._charge_kwh
-        hours: Array = np.divide(room, rates, out=np.full(len(rates), math.inf), where=rates != 0)
+        rates, hours = self.balance().rates, np.full(len(self.units), math.inf)
+        moving = (rates != 0).nonzero()[0]
+        limits = self.units[moving, np.where(rates[moving] < 0, RESERVE_KWH, CAPACITY_KWH)]
+        hours[moving] = (limits - self._charge_kwh[moving]) / rates[moving]
         return hours
+
+    def is_charge_moving(self) -> bool:
+        return bool((self.balance().rates != 0).any())
 
     def shed_shares(self) -> Array:
         return self.balance().shed
@@ -134,7 +139,7 @@ class IslandSupply(Supply):
     def next_change(self) -> int | None:
         if (now := self.facts.get(NOW)) is None:
             return 0
-        if self.balance().rates.any():
+        if self.is_charge_moving():
             return min(self._next_turn(now), int(now - now % REFRESH + REFRESH))
         hourly = self._profiled or self._has_pv or self._held_readings()
         return self._next_turn(now) if hourly else None
@@ -142,31 +147,25 @@ class IslandSupply(Supply):
     def fork(self, facts: Facts) -> Self:
         fork = copy.copy(self)
         fork.facts, fork.grid, fork.loads = facts, self.grid.fork(), self.loads.fork()
-        for name in ("_working", "_output_kw", "_charge_kwh", "is_read"):
+        for name in ("_working", "_output_kw", "_charge_kwh", "is_read", "_is_reckoned"):
             setattr(fork, name, getattr(self, name).copy())
         return fork
 
     def _next_turn(self, now: int) -> int:
         """Return the next instant at which the hour ends or a battery becomes empty or full."""
-        hours = self.hours_to_limit().min(initial=1)
+        hours = self.hours_to_limit().min(initial=1) if self.is_charge_moving() else 1
         return min(next_hour(now, self._zone), now + max(1, math.ceil(hours * HOUR)))
 
     def pass_time(self, put: Put, instant: int) -> None:
         if NOW not in self.facts:
             put(NOW, instant)
         while (now := self.facts[NOW]) < instant:
-            rates = self.balance().rates
-            may_move = rates.any() or not self.islands().on_grid[self._batteries].all()
+            rates, is_moving = self.balance().rates, self.is_charge_moving()
+            may_move = is_moving or (self._batteries & ~self.islands().on_grid).any()
             until = min(instant, self._next_turn(now)) if may_move else instant
             held = self._held_readings() if next_hour(now, self._zone) <= until else {}
-            charge = self._charge_kwh.copy()
-            if rates.any():
-                move_charge(self.units, charge, rates, (until - now) / HOUR)
-            for unit in np.flatnonzero(rates).tolist():
-                name, is_full = self.unit_ids[unit], charge[unit] >= self.units[unit, CAPACITY_KWH]
-                put((name, RECKONED_KWH), None if is_full else float(charge[unit]))
-                if is_full:
-                    put((name, CHARGE_KWH), None)
+            if is_moving:
+                self._move_charges(put, rates, (until - now) / HOUR)
             before_kw = self._modelled_kw
             put(NOW, until)
             for number, kw in held.items():
@@ -174,6 +173,15 @@ class IslandSupply(Supply):
                 scaled = float(kw * self._modelled_kw[number] / before_kw[number]) if follows else None
                 put((self.loads.ids[number], LOAD_KW), scaled)
             self.take_back_zeros(put, until)
+
+    def _move_charges(self, put: Put, rates: Array, hours: float) -> None:
+        charge = self._charge_kwh.copy()
+        move_charge(self.units, charge, rates, hours)
+        for unit in (rates != 0).nonzero()[0].tolist():
+            name, is_full = self.unit_ids[unit], charge[unit] >= self.units[unit, CAPACITY_KWH]
+            put((name, RECKONED_KWH), None if is_full else float(charge[unit]))
+            if is_full:
+                put((name, CHARGE_KWH), None)
 
     def _held_readings(self) -> dict[int, float]:
         """Return the readings that no meter can lower, because their loads are not fully supplied.
@@ -258,6 +266,7 @@ class IslandSupply(Supply):
         self._working[number] = (name, STATE) not in facts
         self.is_read[number] = (name, MAIN_QUANTITY[int(unit[KIND])]) in facts
         if unit[KIND] == BATTERY:
+            self._is_reckoned[number] = (name, RECKONED_KWH) in facts
             charge = facts.get((name, RECKONED_KWH), facts.get((name, CHARGE_KWH), math.inf))
             self._charge_kwh[number] = min(charge, unit[CAPACITY_KWH])
         else:
