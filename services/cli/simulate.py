@@ -7,7 +7,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from services.support.errors import ServiceError
 from services.support.formatting import describe_event
 from simulators import Field, Pace, build_field
 from simulators.publishing import Publisher
+from simulators.realistic import LIVELY_FLAWS, Flaws, RealisticField
 from simulators.scripted import ScriptedField
 from simulators.sparkplug import EdgeNode
 from twin_models import InputError, load_model
@@ -91,6 +92,16 @@ def prepare(
     if duration_s is None:
         duration_s = max(0, script[-1].at_s / pace.speed + 0.001 - history_s)
     return Simulation(model, functools.partial(ScriptedField, script, pace), history_s, duration_s, script)
+
+
+def made_realistic(simulation: Simulation, seed: int, *, lively: bool, is_live: bool) -> Simulation:
+    """Return the simulation as flawed gateways would report it."""
+
+    def field_from(start: int) -> Field:
+        flaws, resets_from = LIVELY_FLAWS if lively else Flaws(), time.time_ns() if is_live else None
+        return RealisticField(simulation.field_from(start), flaws, seed, resets_from)
+
+    return replace(simulation, field_from=field_from)
 
 
 def _fitted(script: list[Moment], model: Model, source: str) -> list[Moment]:

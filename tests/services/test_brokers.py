@@ -224,6 +224,20 @@ def test_a_lost_session_and_a_full_queue_are_told_and_a_plain_restart_is_not(tmp
         assert (problem["kind"], problem["count"]) == ("lost", 2)
 
 
+def test_a_queue_that_overflows_while_the_service_is_stalled_is_told(tmp_path):
+    with (
+        Mosquitto(tmp_path / "mosquitto", more_settings="max_queued_messages 100\n") as mosquitto,
+        Served(tmp_path / "s", model_file(tmp_path), "--broker", mosquitto.url) as served,
+        Mqtt(mosquitto.port) as mqtt,
+    ):
+        served.process.send_signal(signal.SIGSTOP)
+        for number in range(1, 1501):
+            mqtt.send("one-load/telemetry/LP1", str(number), wait=number == 1500)
+        served.process.send_signal(signal.SIGCONT)
+        eventually(lambda: "queue was full" in served.get("twins/one-load")["notes"][0])
+        assert served.get("twins/one-load")["seq"] < 1500
+
+
 def test_ctrl_c_in_move_leaves_no_session_behind(tmp_path):
     with (
         Mosquitto(tmp_path / "mosquitto", more_settings="log_type all\n") as mosquitto,

@@ -8,16 +8,19 @@ import time
 import pytest
 import yaml
 
+from simulators import Pace, build_field
+from simulators.realistic import Flaws, RealisticField
+from tests.support.field_truth import Truth
 from tests.support.servers import Mqtt, Served, eventually
 from twin_models import load_model
-from twin_models.times import SECOND, parse_instant
+from twin_models.times import END, SECOND, parse_instant
 
 KILLS = int(os.environ.get("SOAK_KILLS", "3"))
 PLACES = {"in the service": 60_000} | ({"in a worker process": 0} if "SOAK_KILLS" in os.environ else {})
 MESSAGES_BETWEEN_KILLS = 400
 START = parse_instant("2026-03-01T00:00:00Z")
 # No delay: that would run on the wall clock during a restart, as it should.
-RULES = [{"name": "outage", "metric": "unserved", "above": 0}]
+RULES = [{"name": "outage", "metric": "unserved", "above": 0, "twin": "rbts-bus2"}]
 
 
 def stream(rng):
@@ -34,19 +37,36 @@ def stream(rng):
         yield "", [{"component": name, "state": state, "ts": ts + SECOND * 3 // 4} for name, state in back]
 
 
+def realistic_field(model):
+    field = build_field(model, Pace(speed=20, rate_factor=500, reading_every_s=300), 1, START)
+    return RealisticField(field, Flaws(offline_every_s=3600, spike_share=0.01), 1).run_until(END)
+
+
 @pytest.mark.parametrize("place", PLACES)
-def test_killed_at_random_it_ends_as_an_unbroken_run_does(tmp_path, mosquitto, influxdb, place):
-    settings = {"alerts": RULES, "broker": mosquitto.url, "slow_event_ms": PLACES[place]}
+@pytest.mark.parametrize("broker", ["mosquitto", "rabbitmq"])
+def test_killed_at_random_it_ends_as_an_unbroken_run_does(tmp_path, request, broker, influxdb, place):
+    """Bus 2 gets the stream above, and Bus 4 a realistic field."""
+    broker, bus_4 = request.getfixturevalue(broker), load_model("rbts-bus4")
+    field, truth = realistic_field(bus_4), Truth(bus_4)
+    settings = {
+        "twins": ["rbts-bus2", "rbts-bus4"],
+        "alerts": RULES,
+        "broker": broker.url,
+        "slow_event_ms": PLACES[place],
+    }
     (tmp_path / "c.yaml").write_text(yaml.safe_dump(settings))
-    common = ["rbts-bus2", "--config", tmp_path / "c.yaml", "--influx", influxdb.url, "--influx-database"]
+    common = ["--config", tmp_path / "c.yaml", "--influx", influxdb.url, "--influx-database"]
     unbroken, killed = (Served(tmp_path / name, *common, name) for name in ("unbroken", "killed"))
     rng, count = random.Random(1), 0
     messages = stream(rng)
-    with unbroken, killed, Mqtt(mosquitto.port) as mqtt:
+    with unbroken, killed, Mqtt(broker.port) as mqtt:
         killed.ready = "/healthz"
         for _ in range(KILLS):
             kill_at = rng.randrange(MESSAGES_BETWEEN_KILLS)
             for number in range(MESSAGES_BETWEEN_KILLS):
+                if number % 2:
+                    truth.add(events := next(field))
+                    mqtt.send("rbts-bus4/telemetry", [event.to_json() for event in events], wait=False)
                 suffix, payload = next(messages)
                 count += len(payload) if isinstance(payload, list) else 1
                 mqtt.send(f"rbts-bus2/telemetry{suffix}", payload, wait=number == kill_at)
@@ -54,6 +74,11 @@ def test_killed_at_random_it_ends_as_an_unbroken_run_does(tmp_path, mosquitto, i
                     time.sleep(rng.choice([0, 0.002, 0.02, 0.3]) * rng.random())
                     killed.stop(signal.SIGKILL)
             killed.start()
+        for served in (unbroken, killed):
+            report = served.twin_after("rbts-bus4", truth.events)
+            assert report["ens_at_ts"] == pytest.approx(truth.ens(), rel=1e-9)
+            assert (set(report["down"]), report["late"]) == (truth.down, 0)
+        assert truth.ens() > 0
         reports = [served.twin_after("rbts-bus2", count) for served in (unbroken, killed)]
         for report in reports:
             del report["as_of"], report["metrics"]["ens"]  # it runs on; `ens_at_ts` is compared
@@ -62,7 +87,9 @@ def test_killed_at_random_it_ends_as_an_unbroken_run_does(tmp_path, mosquitto, i
 
         def have_the_same_rows():
             for measurement in ("event", "alert", "twin", "point"):
-                query = f"SELECT * FROM {measurement} WHERE time < now() - 1d GROUP BY *"
+                query = (
+                    f"SELECT * FROM {measurement} WHERE twin = 'rbts-bus2' AND time < now() - 1d GROUP BY *"
+                )
                 rows = [influxdb.rows(query, name) for name in ("unbroken", "killed")]
                 assert rows[0] == rows[1]
                 assert len(rows[0]) == count if measurement == "event" else rows[0]

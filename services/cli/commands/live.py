@@ -158,6 +158,9 @@ def simulate(
     ] = 1,
     storm_for: Annotated[str, Option(metavar="TIME", help="How long the storm lasts.")] = "6h",
     lively: Annotated[bool, Option("--lively", help="A failure every few seconds, for watching.")] = False,
+    realistic: Annotated[
+        bool, Option("--realistic", help="Add wrong clocks, buffering gateways, repeats, spikes and chatter.")
+    ] = False,
     readings: Annotated[
         str | None, Option(metavar="TIME", help="Time between meter readings, or 0 [15m; 15s if lively].")
     ] = None,
@@ -172,10 +175,14 @@ def simulate(
         raise typer.BadParameter("--whatif goes with --scenario, and not with --out")
     if sparkplug and (out or whatif):
         raise typer.BadParameter("--sparkplug goes with neither --out nor --whatif")
+    if realistic and (sparkplug or whatif):
+        raise typer.BadParameter("--realistic goes with neither --sparkplug nor --whatif")
     if until and not out:
         raise typer.BadParameter("--until goes with --out; to a broker, use --duration")
     pace = simulate.pace_of(speed, rate_factor, lively, readings, storm, storm_for)
     simulation = simulate.prepare(model, scenario, pace, seed, history, duration)
+    if realistic:
+        simulation = simulate.made_realistic(simulation, seed, lively=lively, is_live=not out)
     if out:
         simulate.to_file(simulation, out, until, as_json)
     elif whatif:

@@ -14,6 +14,8 @@ from services.sources.mqtt.short_connection import visiting
 from services.support.errors import ServiceError
 
 MARK_EVERY_S = 1
+BACKLOG_FROM = 20
+"""This many messages at once may be all that a broker lets be in flight, with a queue behind them."""
 VISIT_WITHIN_S = 2
 MAX_FOLLOW_UPS = 3
 
@@ -54,7 +56,7 @@ class OverflowCheck:
                 has_lost |= number > self._received + 1
                 self._received = max(number, self._received)
         if not self._connection.error and time.monotonic() >= self._next_mark:
-            if self._connection.backlog_since is not None:
+            if len(deliveries) >= BACKLOG_FROM:
                 self._follow_ups = MAX_FOLLOW_UPS
                 self._mark()
             elif self._received < self._sent and self._follow_ups:  # only a later one shows a gap

@@ -66,12 +66,13 @@ class Host:
         """Return the events of one message. Raises InputError for a bad one that belongs to no twin."""
         message_type, address = sparkplug.parse_topic(message.topic)
         key = address._replace(device="")
-        if (
-            not message_type
-            or message_type.endswith("CMD")
-            or bool(address.device) != (message_type[0] == "D")
-        ):
+        if not message_type or message_type.endswith("CMD"):
             return []
+        if bool(address.device) != (message_type[0] == "D"):
+            if address.group not in self._decoder.components:
+                return []
+            reason = f"{message_type} has the wrong number of topic levels; on RabbitMQ, a dot makes one more"
+            return [EventBatch(address.group, message, reasons=[reason])]
         if key not in self.nodes:
             if address.group not in self._decoder.components or len(self.nodes) >= MAX_NODES:
                 return []

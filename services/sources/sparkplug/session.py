@@ -7,6 +7,7 @@ from collections.abc import Callable
 from sqlite3 import Connection
 
 from services.sources.decoding import EventBatch, Message
+from services.sources.mqtt.client import Publish
 from services.sources.mqtt.connection import BrokerConnection, Delivery, Presence
 from services.sources.mqtt.dotted_topics import DottedTopics
 from services.sources.recorder import Recorder, Stored
@@ -22,7 +23,6 @@ TOPICS_ARE_CHANGED = (
     "The broker turns spBv1.0 into spBv1/0, so edge nodes may ignore our STATE and our requests for a "
     "rebirth. On RabbitMQ, set mqtt.sparkplug = true."
 )
-MESSAGE_TYPES = ("NBIRTH", "NDATA", "NDEATH", "DBIRTH", "DDATA", "DDEATH")
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,10 @@ class Session:
             key._replace(device=d) for key, node in host.nodes.items() for d in ("", *node.components)
         ]
         known = [
-            a.topic(sort) for a in addresses for sort in MESSAGE_TYPES if (sort[0] == "D") == bool(a.device)
+            a.topic(sort)
+            for a in addresses
+            for sort in sparkplug.MESSAGE_TYPES
+            if (sort[0] == "D") == bool(a.device)
         ]
         self._dotted = DottedTopics(
             [self._topic, *known], [f"{sparkplug.NAMESPACE}/{g}/" for g in host.groups]
@@ -87,12 +90,8 @@ class Session:
         self._note_connection(delivery.connection, delivery.arrival)
         message = delivery.message._replace(topic=self._dotted.restore(delivery.message.topic))
         if message.topic == self._topic:
-            is_intact = delivery.message.topic.startswith(sparkplug.NAMESPACE)
-            if not is_intact and not self.link.warning:
-                log.warning("%s", TOPICS_ARE_CHANGED)
-            self.link.warning = None if is_intact else TOPICS_ARE_CHANGED
-            if b"false" in message.payload and not message.retain:  # the late will of an earlier connection
-                self.link.say_online()
+            if not message.retain:
+                self._hear_own_state(delivery.message)
             return []
         try:
             # Sparkplug nodes must not retain messages, and a retained birth would pass for the present.
@@ -106,6 +105,14 @@ class Session:
         except Exception:  # one message must not stop the others
             log.exception("a Sparkplug message could not be decoded")
         return []
+
+    def _hear_own_state(self, message: Publish) -> None:
+        is_intact = message.topic.startswith(sparkplug.NAMESPACE)
+        if not is_intact and not self.link.warning:
+            log.warning("%s", TOPICS_ARE_CHANGED)
+        self.link.warning = None if is_intact else TOPICS_ARE_CHANGED
+        if b"false" in message.payload:  # the late will of an earlier connection
+            self.link.say_online()
 
     def _act(self, now: int) -> list[EventBatch]:
         self._note_connection(self.link.connection, now)
