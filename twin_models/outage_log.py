@@ -54,10 +54,6 @@ class LoggedOutage(NamedTuple):
     feeder: str | None = None
     id: str | None = None
 
-    def to_json(self) -> dict[str, Any]:
-        times = {"start": format_instant(self.start), "end": self.end and format_instant(self.end)}
-        return {name: value for name, value in (self._asdict() | times).items() if value is not None}
-
 
 def read_outage_log(path: Path, zone: tzinfo | None) -> dict[str, LoggedOutage]:
     """Return the outages of a CSV or xlsx file, each under its place. Raises InputError for any bad row."""
@@ -172,11 +168,16 @@ def _without_repeats(outages: dict[str, LoggedOutage], source: str) -> dict[str,
     return kept
 
 
+def outage_state(states: Sequence[str]) -> str:
+    """Return which of a component's states it is in during its outage: down, or open if it is a switch."""
+    return "down" if "down" in states else "open"
+
+
 def outage_events(outages: Sequence[LoggedOutage], states: Mapping[str, Sequence[str]]) -> list[Event]:
     """Return the changes of state that outages stand for, in order of time.
 
-    `states` has the states of each component, the normal one first. A component is down for its outage, or
-    open if it is a switch. Outages of one component that overlap or follow at once are one.
+    `states` has the states of each component, the normal one first. Outages of one component that overlap,
+    or follow at once, are one.
     """
     edges = [(outage.start, -1, outage) for outage in outages]
     edges += [(outage.end, 1, outage) for outage in outages if outage.end is not None]
@@ -186,7 +187,7 @@ def outage_events(outages: Sequence[LoggedOutage], states: Mapping[str, Sequence
         name = str(outage.component)
         lasting[name] -= step
         if step < 0 and lasting[name] == 1:
-            state = "down" if "down" in states[name] else "open"
+            state = outage_state(states[name])
             events.append(Event(name, state, ts=ts, planned=outage.planned, cause=outage.cause))
         elif not lasting[name]:
             events.append(Event(name, states[name][0], ts=ts))

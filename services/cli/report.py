@@ -6,12 +6,15 @@ import math
 import textwrap
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
 
 from services.app.settings import Settings
 from services.cli.output import print_json, print_notes, print_table
 from services.report.content import Content, Request, compile_report
+from services.report.history import History, Version
+from services.report.logged import check_log
 from services.report.past import Past
 from services.report.period import parse_bound
 from services.report.tables import NAMES, Cell, Table, heading, shown, tables_of, text_columns
@@ -19,6 +22,8 @@ from services.storage.database import reading
 from twin_models import InputError
 from twin_models.errors import choices, quoted, suggestion
 from twin_models.files.writing import check_model_path, check_writable, write_bytes, write_model
+from twin_models.loading import load_model, without_garbage_collection
+from twin_models.outage_log import read_outage_log
 from twin_models.schema import Model
 from twin_models.times import parse_duration_s
 
@@ -35,14 +40,23 @@ def request_of(
     sustained: str,
     tmed_min: float | None,
     prior_weight: float,
+    cemi: Sequence[int] = (),
+    celid_h: Sequence[float] = (),
 ) -> Request:
     """Return the report request that the flags describe. Raises InputError."""
     zone = settings.zone or UTC
-    for flag, value in (("--tmed-min", tmed_min), ("--prior-weight", prior_weight)):
+    for flag, value in (
+        ("--tmed-min", tmed_min),
+        ("--prior-weight", prior_weight),
+        *(("--celid-h", h) for h in celid_h),
+    ):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{flag} is {value:g}; give a number above 0")
     first, last = (None if text is None else parse_bound(text, zone) for text in (start, end))
-    return Request(first, last, zone, parse_duration_s(sustained), tmed_min and tmed_min / 60, prior_weight)
+    request = Request(
+        first, last, zone, parse_duration_s(sustained), tmed_min and tmed_min / 60, prior_weight
+    )
+    return replace(request, cemi=tuple(cemi) or request.cemi, celid_h=tuple(celid_h) or request.celid_h)
 
 
 def run(
@@ -54,15 +68,25 @@ def run(
     only: str | None,
     model_out: Path | None,
     as_json: bool,
+    outage_log: Path | None = None,
 ) -> None:
+    """Print and write a report. With `outage_log`, `twin` names a model, and no data folder is read."""
     _check_outputs(outs, only, model_out)
-    with reading(folder) as connection:
-        content, model = compile_report(Past(connection, twin, system), request, time.time_ns())
+    if outage_log:
+        if any(path.exists() and outage_log.exists() and path.samefile(outage_log) for path in outs):
+            raise InputError(f"{outage_log}: the report would overwrite this input; give another name")
+        with without_garbage_collection():
+            history = _from_log(twin, system, outage_log, request)
+            content, model = compile_report(history, request, time.time_ns())
+    else:
+        with reading(folder) as connection:
+            content, model = compile_report(Past(connection, twin, system), request, time.time_ns())
     tables = [table for table in tables_of(content) if only in (None, table.name)]
     if not tables:
         raise InputError(f"the report of a {content['kind']} twin has no table {only}")
     if model_out and not content["failure_rates"]:
-        raise InputError(f"{model_out}: not written: the model has no failure rate to update")
+        why = next((note for note in content["notes"] if note.startswith("No failure rate")), None)
+        raise InputError(f"{model_out}: not written: {why or 'the model has no failure rate to update'}")
     files = {path: _render(path.suffix.lower(), content, tables, bool(only)) for path in outs}
     for path, data in files.items():
         write_bytes(path, data)
@@ -73,6 +97,21 @@ def run(
         print_json(content)
     else:
         _print(content, tables, None if only else MAX_ROWS_SHOWN)
+
+
+def _from_log(reference: str, system: str | None, path: Path, request: Request) -> History:
+    model = load_model(reference)
+    document = model.model_dump(mode="json", exclude_defaults=True)
+    parts = model.systems_of(document)
+    if system not in parts and (system or parts):
+        way_out = f"give --system {choices(parts)}" if parts else "it is one system, so leave out --system"
+        raise InputError(f"a report on {model.name} is for one system at a time; {way_out}")
+    if not (rows := read_outage_log(path, request.zone)) and None in (request.start, request.end):
+        raise InputError(f"{path}: it has no outage, so it tells no period; give --from and --to")
+    title = f"{model.name}/{system}" if system else model.name
+    history = History(title, [Version(0, parts[system] if system else document)], list(rows.values()))
+    check_log(history, rows, str(path), time.time_ns())
+    return history
 
 
 def _check_outputs(outs: Sequence[Path], only: str | None, model_out: Path | None) -> None:
@@ -113,11 +152,12 @@ def _write_model(model: Model, content: Content, path: Path) -> None:
     log.info("Wrote %s. Serve it in place of the old model, on the same data folder.", path)
 
 
-def _print(content: Content, tables: Sequence[Table], max_rows: int | None) -> None:
+def _print(content: Content, tables: Sequence[Table], usual_rows: int | None) -> None:
     print(f"{content['twin']} ({content['kind']}), {heading(content)}")
     for table in tables:
         print(f"\n{table.title}" + ("" if table.rows else ": none"))
         if table.rows:
+            max_rows = None if table.name == "experience" else usual_rows
             is_text = text_columns(table)
             rows: list[Sequence[Cell]] = [table.header, *table.rows[:max_rows]]
             align = "".join("<" if is_text[column] else ">" for column in table.brief)

@@ -1,14 +1,17 @@
 """A report as plain data: what `--json` prints, and what every other form is made from."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from typing import Any
 
 from engines.analysis.historical.failure_rates import LEVEL
-from engines.analysis.historical.outages import Period
+from engines.analysis.historical.outages import Outage, Period
 from services.report.customers import Customers
+from services.report.history import History
 from services.report.learning import learn
-from services.report.past import Past
+from services.report.logged import add_logged
 from services.report.period import choose_period, spelt
 from services.report.supply import follow_supply, incidents, point_indices, predicted
 from twin_models.errors import counted
@@ -17,6 +20,7 @@ from twin_models.times import HOUR, SECOND
 
 Content = dict[str, Any]
 
+NO_CAUSE = "(not given)"
 UNITS = {"saidi": "h", "caidi": "h", "outage_h": "h"}
 
 
@@ -30,9 +34,11 @@ class Request:
     sustained_s: float = 300
     threshold_h: float | None = None
     prior_weight: float = 2
+    cemi: tuple[int, ...] = (1, 2, 3, 4, 5, 6)
+    celid_h: tuple[float, ...] = (1, 2, 4, 8, 12, 24)
 
 
-def compile_report(past: Past, request: Request, now: int) -> tuple[Content, Model]:
+def compile_report(past: History, request: Request, now: int) -> tuple[Content, Model]:
     """Return the report, and the newest model with updated failure rates. Raises InputError."""
     period, notes = choose_period(past, request.start, request.end, now, request.zone)
     version = past.version_at(period.end - 1)
@@ -58,13 +64,14 @@ def compile_report(past: Past, request: Request, now: int) -> tuple[Content, Mod
     return content | {"notes": notes + learned.notes}, learned.model
 
 
-def _add_supply(content: Content, past: Past, period: Period, request: Request) -> list[str]:
+def _add_supply(content: Content, past: History, period: Period, request: Request) -> list[str]:
     version, limit = past.version_at(period.end - 1), round(request.sustained_s * SECOND)
     # Read a day further, because the last day is judged whole as a major event day.
     supply = follow_supply(past, period, max(limit, 25 * HOUR))
     expected, expected_of_points = predicted(past, period)
-    lots = incidents(past, period, supply.shares, request.zone)
-    notes = supply.notes()
+    notes = supply.notes() + (add_logged(supply, past, period) if past.logged else [])
+    lots = incidents(period, supply.shares, request.zone)
+    customers = None
     if past.system:
         notes.append(
             "What the other systems knocked out is in the historical indices, but not in the predicted ones. "
@@ -90,6 +97,7 @@ def _add_supply(content: Content, past: Past, period: Period, request: Request) 
             "major_event_days": customers.major_event_days(),
             "daily_saidi": customers.daily,
             "feeders": customers.feeders(expected_of_points),
+            "experience": customers.experience(request.cemi, request.celid_h),
         }
         notes += customers.notes
         if version.document.get("switching_h", 1) * 3600 <= request.sustained_s:
@@ -106,6 +114,7 @@ def _add_supply(content: Content, past: Past, period: Period, request: Request) 
         }
         if "outage_h" in expected:
             expected["availability"] = 1 - expected["outage_h"] / period.hours
+    content |= _splits(lots, period, customers)
     if running := sum(row["end"] is None for row, _ in lots):
         until = spelt(max(outage.end for _, outages in lots for outage in outages), request.zone)
         notes.append(f"{counted(running, 'interruption')} not over yet, and counted up to {until}.")
@@ -113,3 +122,28 @@ def _add_supply(content: Content, past: Past, period: Period, request: Request) 
     content["predicted"] = {name: expected[name] for name in content["metrics"] if name in expected}
     content["units"] = {name: units.get(name, "") for name in content["metrics"]}
     return notes
+
+
+def _splits(
+    lots: Sequence[tuple[dict[str, Any], list[Outage]]], period: Period, customers: Customers | None
+) -> Content:
+    """Return the indices of the planned and of the unplanned interruptions, and of each cause."""
+
+    def indices(groups: Sequence[list[Outage]]) -> dict[str, float]:
+        outages = [outage for lot in groups for outage in lot]
+        own = customers.indices_of(outages) if customers else {"ens": sum(outage.ens for outage in outages)}
+        return {"interruptions": sum(period.holds(lot[0].start) for lot in groups)} | own
+
+    spellings: dict[str, str] = {}
+    by_cause: dict[tuple[str, bool], list[list[Outage]]] = defaultdict(list)
+    for row, lot in lots:
+        cause = (lot[0].reason and lot[0].reason.cause) or NO_CAUSE
+        by_cause[spellings.setdefault(" ".join(cause.casefold().split()), cause), row["planned"]].append(lot)
+    causes: list[dict[str, Any]] = [
+        {"cause": c, "planned": planned} | indices(own) for (c, planned), own in by_cause.items()
+    ]
+    return {
+        "planned": indices([lot for row, lot in lots if row["planned"]]),
+        "unplanned": indices([lot for row, lot in lots if not row["planned"]]),
+        "causes": sorted(causes, key=lambda row: (-row.get("saidi", 0), -row["ens"])),
+    }

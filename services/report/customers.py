@@ -1,12 +1,13 @@
 """The IEEE 1366 part of a report, for a twin that has customers."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import timedelta, tzinfo
 from functools import cached_property
 from typing import Any
 
 from engines.analysis.historical.customers import Connection
+from engines.analysis.historical.experience import experiences, share_with
 from engines.analysis.historical.indices import (
     LEAST_DAYS,
     Interruption,
@@ -16,7 +17,7 @@ from engines.analysis.historical.indices import (
     major_event_threshold,
 )
 from engines.analysis.historical.outages import Outage, Period
-from services.report.past import Past
+from services.report.history import History
 from services.report.period import local
 from services.report.supply import touching
 from services.support.formatting import format_number
@@ -34,7 +35,7 @@ class Customers:
 
     def __init__(
         self,
-        past: Past,
+        past: History,
         period: Period,
         outages: Sequence[Outage],
         limit: int,
@@ -42,6 +43,7 @@ class Customers:
         zone: tzinfo,
     ) -> None:
         self._past, self._period, self._zone = past, period, zone
+        self._day_of: dict[int, str] = {}
         self._all = classify(outages, [self._connection(o).customers * o.share for o in outages], limit)
         within = set(map(id, touching(outages, period)))
         self._within = {id(each.outage): each for each in self._all if id(each.outage) in within}
@@ -50,6 +52,9 @@ class Customers:
         for version, part in past.spans(period):
             for customers, feeder in version.served.values():
                 self._served_by_feeder[feeder] += customers * (part.hours / period.hours)
+        self._unplaced = {
+            outage.feeder for outage in outages if not outage.point
+        } - self._served_by_feeder.keys()
         self.served = sum(self._served_by_feeder.values())
         self._set_threshold(threshold_h)
         self._note_edges()
@@ -59,6 +64,41 @@ class Customers:
         counting = [each for each in self._within.values() if major_days or not self._is_major(each.outage)]
         ens = sum(each.outage.ens for each in counting)
         return customer_indices(counting, self.served, self._period) | {"ens": ens}
+
+    def indices_of(self, outages: Iterable[Outage], served: float | None = None) -> dict[str, float]:
+        """Return the indices of some of the period's outages, for all customers or for `served`."""
+        own = [self._within[id(outage)] for outage in outages]
+        indices = customer_indices(own, self.served if served is None else served, self._period)
+        return indices | {"ens": sum(each.outage.ens for each in own)}
+
+    def experience(self, counts: Sequence[int], hours: Sequence[float]) -> list[dict[str, Any]]:
+        """Return CEMI for each count and CELID for each number of hours, as shares of the customers."""
+        sustained = [
+            each.outage
+            for each in self._within.values()
+            if each.length == "sustained" and each.outage.point and self._period.holds(each.outage.start)
+        ]
+        usual = [outage for outage in sustained if not self._is_major(outage)]
+        groups = {"share": list(experiences(sustained, lambda outage: self._connection(outage).customers))}
+        for name, own in (
+            ("without_major_event_days", usual),
+            ("unplanned", [o for o in sustained if not o.planned]),
+        ):
+            is_all = len(own) == len(sustained)
+            groups[name] = (
+                groups["share"] if is_all else list(experiences(own, lambda o: self._connection(o).customers))
+            )
+        indices = (
+            ("cemi", "interruptions", counts),
+            ("celid_s", "longest_h", hours),
+            ("celid_t", "total_h", hours),
+        )
+        return [
+            {"index": index, "at_least": least}
+            | {name: share_with(own, self.served, field, least) for name, own in groups.items()}
+            for index, field, levels in indices
+            for least in levels
+        ]
 
     def major_event_days(self) -> dict[str, Any]:
         """Return the threshold, its basis, and the period's major event days."""
@@ -85,7 +125,7 @@ class Customers:
         for point, (customers, feeder) in newest.items():
             for name, value in expected[point].items():
                 sums[feeder, name] += customers * value
-        rows = []
+        rows: list[dict[str, Any]] = []
         for feeder, served in self._served_by_feeder.items():
             usual = [each for each in own[feeder] if not self._is_major(each.outage)]
             rows.append(
@@ -98,7 +138,18 @@ class Customers:
                     "predicted_saidi": sums[feeder, "outage_h"] / served if served else 0.0,
                 }
             )
-        return sorted(rows, key=lambda row: (-row["saidi"], -row["saifi"], -row["ens"]))
+            for word, is_planned in (("unplanned", False), ("planned", True)):
+                part = self.indices_of(
+                    (e.outage for e in own[feeder] if e.outage.planned == is_planned), served
+                )
+                rows[-1] |= {f"{word}_{name}": part[name] for name in ("saifi", "saidi")}
+        rows.sort(key=lambda row: (-row["saidi"], -row["saifi"], -row["ens"]))
+        if unplaced := sum(each.customers for feeder in self._unplaced for each in own[feeder]):
+            self.notes.append(
+                f"{unplaced:,.0f} interrupted customers of the log are on no known feeder. They count for "
+                "the system, but the feeders' indices lack them."
+            )
+        return rows
 
     def of_incident(self, outages: Sequence[Outage]) -> dict[str, Any]:
         """Return the customer columns of the row for outages that began together."""
@@ -116,23 +167,33 @@ class Customers:
         }
 
     def _connection(self, outage: Outage) -> Connection:
-        return self._past.version_at(outage.start).served[outage.point]
+        if not outage.point:
+            return Connection(outage.customers, outage.feeder)
+        if found := self._past.version_at(outage.start).served.get(outage.point):
+            return found
+        return next(v.served[outage.point] for v in self._past.versions[::-1] if outage.point in v.served)
 
     def _day(self, instant: int) -> str:
-        return local(instant, self._zone).date().isoformat()
+        if (day := self._day_of.get(instant)) is None:
+            day = self._day_of[instant] = local(instant, self._zone).date().isoformat()
+        return day
 
     def _is_major(self, outage: Outage) -> bool:
         return bool(self._major) and self._day(outage.start) in self._major
 
     def _set_threshold(self, given: float | None) -> None:
-        totals = {id(v): sum(c.customers for c in v.served.values()) for v in self._past.versions}
         self._days = daily_saidi(
-            (self._day(o.start), customers * o.hours / totals[id(self._past.version_at(o.start))])
+            (
+                self._day(o.start),
+                customers * o.hours / (self._past.version_at(o.start).customers or customers),
+            )
             for o, customers, length, _ in self._all
             if length == "sustained" and customers
         )
         first = local(self._period.start, self._zone).date()
-        oldest = max((first - FIVE_YEARS).isoformat(), self._day(self._past.kept_from))
+        oldest = max(
+            (first - FIVE_YEARS).isoformat(), self._day(0 if self._past.logged else self._past.kept_from)
+        )
         days = [saidi for day, saidi in self._days.items() if oldest <= day < first.isoformat()]
         where = "before the period"
         if len(days) < LEAST_DAYS:
@@ -144,7 +205,7 @@ class Customers:
         if self._threshold is None and self.daily:
             self.notes.append(
                 f"No day is set aside as a major event day: the 2.5-beta rule needs {LEAST_DAYS} days with "
-                f"interruptions, and the journal has {len(days)}. Give your own threshold with --tmed-min."
+                f"interruptions, and the history has {len(days)}. Give your own threshold with --tmed-min."
             )
         elif given is None and self.daily and (len(days) < FEW_DAYS or where != "before the period"):
             self.notes.append(
@@ -158,8 +219,7 @@ class Customers:
         if before := sum(n * period.hours_of(o.start, o.end) for n, o in sustained if o.start < period.start):
             self.notes.append(
                 f"{format_number(before)} customer hours are of interruptions that began before the period. "
-                "They "
-                "count in ASAI and ENS, but not in SAIFI, SAIDI or CAIDI."
+                "They count in ASAI and ENS, but not in SAIFI, SAIDI or CAIDI."
             )
         if after := sum(
             n * max(0, o.end - period.end) / HOUR for n, o in sustained if o.start >= period.start

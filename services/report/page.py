@@ -24,8 +24,9 @@ th { vertical-align: bottom; border-color: #555f66 }
 .text { text-align: left } td { white-space: nowrap } td:has(span) { white-space: normal }
 td span { display: block; min-width: 16em; overflow-wrap: anywhere }
 summary { cursor: pointer; margin: .5em 0; color: #1f5f9f }
+@media screen { details:not([open]) + .scroll { display: none } }
 @page { size: landscape }
-@media print { body { font-size: 9px; margin: 0 } .scroll { overflow: visible } }
+@media print { body { font-size: 9px; margin: 0 } .scroll { overflow: visible } details { display: none } }
 tr, img { break-inside: avoid }
 """
 
@@ -53,8 +54,9 @@ def _section(table: Table, content: Content) -> str:
         address = f"data:image/svg+xml;base64,{base64.b64encode(chart).decode()}"
         parts.append(f'<img alt="A chart of the table below" src="{address}">')
     parts.append(_grid(table, table.rows[:ROWS_UNFOLDED]) if table.rows else "<p>None.</p>")
+    # The rest follows its `details` and is not inside, because a browser prints a closed one as it is.
     if rest := table.rows[ROWS_UNFOLDED:MAX_ROWS]:
-        parts.append(f"<details><summary>{len(rest):,} more</summary>{_grid(table, rest)}</details>")
+        parts.append(f"<details><summary>{len(rest):,} more</summary></details>{_grid(table, rest)}")
     if len(table.rows) > MAX_ROWS:
         parts.append(f"<p>These are {MAX_ROWS:,} of {len(table.rows):,}. A CSV or xlsx report has all.</p>")
     return "\n".join(parts)

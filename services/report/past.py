@@ -2,19 +2,16 @@
 
 import bisect
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
 from sqlite3 import Connection
-from typing import Any, NamedTuple
+from typing import Any
 
-from engines import Assessment, Engine, build_engine
-from engines.analysis.historical.customers import Connection as Served
-from engines.analysis.historical.customers import connections
 from engines.analysis.historical.outages import Period
-from engines.metrics import ENS, UNSERVED
+from engines.metrics import ENS
 from engines.protocol import STATE, Points
+from services.report.history import History, Moment, Version
 from services.report.late_changes import Row, Sources, corrected, wrong_spans
-from services.storage import journal
+from services.storage import journal, outage_logs
 from services.storage.database import read_cursor
 from services.storage.forms import Snapshot, TimelineSettings
 from services.storage.past import PastQueries, twin_names
@@ -22,65 +19,24 @@ from services.storage.retention import kept_from
 from twin_models.errors import InputError, choices, quoted, suggestion
 from twin_models.events import Event
 from twin_models.loading import schema_of
-from twin_models.schema import Model
-from twin_models.times import END
 
 
-@dataclass
-class Version:
-    """One version of the model, in force from `start`."""
-
-    start: int
-    document: dict[str, Any]
-
-    @cached_property
-    def model(self) -> Model:
-        return schema_of(self.document["kind"]).model_validate(self.document)
-
-    @cached_property
-    def engine(self) -> Engine:
-        return build_engine(self.model)
-
-    @cached_property
-    def normal_points(self) -> Points:
-        return self.engine.points()
-
-    @cached_property
-    def served(self) -> dict[str, Served]:
-        return connections(self.model)
-
-    @cached_property
-    def ens_per_h_of_unserved(self) -> float:
-        return self.engine.accumulation_rates(Assessment({UNSERVED: 1.0})).get(ENS, 0.0)
-
-
-class Moment(NamedTuple):
-    """The twin's state after all that happened at one instant."""
-
-    at: int
-    ens_per_h: float
-    metrics: dict[str, float]
-    results: list[int | Points]
-
-
-class Past:
+class Past(History):
     """One twin's stored history, as a report reads it: its models, its results and its changes of state."""
 
     def __init__(self, connection: Connection, twin: str, system: str | None = None) -> None:
         """Open a twin's history, or with `system` that of one part of a coupled twin. Raises InputError."""
         self._connection, self.twin, self.system = connection, twin, system
-        self.title = f"{twin}/{system}" if system else twin
         self._queries = queries = PastQueries(connection, twin)
         if not (models := queries.models()):
             known = twin_names(connection)
             hint = suggestion(twin, known) or (f"; give {choices(map(quoted, known))}" if known else "")
             raise InputError(f"the data folder has no twin {quoted(twin)}{hint}")
-        self.first_served: int = min(models)[1]
+        self.first_served = min(models)[1]
         self.kept_from = kept_from(connection, twin)
-        """Retention has deleted the history before this instant; 0 if it has deleted nothing."""
-        self.first_event: int | None = self.kept_from or queries.first_event_ts()
-        self.last_event: int | None = queries.last_event_ts() or self.kept_from or None
-        self.versions: list[Version] = []
+        self.first_event = self.kept_from or queries.first_event_ts()
+        self.last_event = queries.last_event_ts() or self.kept_from or None
+        self.versions = []
         self._whole_versions: list[Version] = []
         for position, ts in models:
             start = max(self._takes_effect(position, ts), self.versions[-1].start) if self.versions else 0
@@ -94,18 +50,8 @@ class Past:
                 f"give --system {choices(parts)}" if parts else "it is one system, so leave out --system"
             )
             raise InputError(f"a report on {twin} is for one system at a time; {way_out}")
-
-    def version_at(self, instant: int) -> Version:
-        return self.versions[bisect.bisect_right(self.versions, instant, key=lambda v: v.start) - 1]
-
-    def spans(self, period: Period) -> list[tuple[Version, Period]]:
-        """Return each version that was in force in the period, with its part of the period."""
-        ends = [version.start for version in self.versions[1:]] + [END]
-        parts = [
-            Period(max(v.start, period.start), min(end, period.end))
-            for v, end in zip(self.versions, ends, strict=True)
-        ]
-        return [(version, part) for version, part in zip(self.versions, parts, strict=True) if part.hours > 0]
+        logged = outage_logs.outages_of(connection, f"{twin}/{system}" if system else twin)
+        super().__init__(twin, self.versions, logged)
 
     def moments(self) -> Iterator[Moment]:
         """Yield the moments in order of time, from the first event on.
@@ -136,9 +82,9 @@ class Past:
 
     @cached_property
     def state_events(self) -> list[Event]:
-        """The changes of state, in order of time."""
+        renamed = self.versions[-1].document.get("renamed", {})
         return [
-            e._replace(component=own)
+            e._replace(component=self.version_at(e.ts).newest_ids.get(own) or renamed.get(own, own))
             for e in self.all_state_events
             for own in self._own({e.component: 0}, "/")
         ]
@@ -150,7 +96,13 @@ class Past:
 
     def down_at_first(self) -> set[str]:
         """Return the components that were down at the start of the retained history."""
-        return set(self._own({name: None for name, s in self._states_at_first().items() if s == "down"}, "/"))
+        down = self._own(
+            {name: None for name, state in self._states_at_first().items() if state == "down"}, "/"
+        )
+        return set(self.version_at(self.kept_from).renamed(down))
+
+    def ends_in_outage(self) -> bool:
+        return bool(self._own(self._queries.last_rates(), ".").get(ENS)) or super().ends_in_outage()
 
     def events_not_taken_in(self) -> int:
         """Return how many journalled events have no stored results yet."""

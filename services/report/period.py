@@ -1,15 +1,17 @@
 """The period that a report can cover, and the caveats that go with it."""
 
+import itertools
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from engines.analysis.historical.outages import Period
-from services.report.past import Past
+from services.report.history import History
 from twin_models.errors import InputError, counted
 from twin_models.times import END, HOUR, SECOND, parse_instant
 
 # A gap without events at either end of the period gets a note only if it exceeds this share.
 QUIET_SHARE = 0.02
+QUIET_INTERVALS = 10
 
 
 def parse_bound(text: str, zone: tzinfo) -> int:
@@ -30,7 +32,7 @@ def spelt(instant: int, zone: tzinfo) -> str:
 
 
 def choose_period(
-    past: Past, start: int | None, end: int | None, now: int, zone: tzinfo
+    past: History, start: int | None, end: int | None, now: int, zone: tzinfo
 ) -> tuple[Period, list[str]]:
     """Return the report's period and the notes on it. Raises InputError if it is empty.
 
@@ -40,13 +42,16 @@ def choose_period(
         raise InputError(f"--from is {spelt(start, zone)}, which is not before --to")
     notes = []
     earliest, why = _earliest(past, END if end is None else end)
+    if past.logged and (start is None or end is None):
+        notes.append("The log does not say what time it covers. For a year's indices, give --from and --to.")
     if end is None:
-        end = now if past.last_event is None else (past.last_event // SECOND + 1) * SECOND
+        end = _usual_end(past, now, zone)
     elif end > now:
         end = now
         notes.append(f"The period ends now, at {spelt(end, zone)}: --to is in the future.")
     if start is None:
-        start = earliest or past.first_event or 0
+        starts = [_day_start(past.logged[0].start, zone)] if past.logged else []
+        start = earliest or min(filter(None, (past.first_event, *starts)), default=0)
     elif start < earliest:
         start = earliest
         notes.append(f"The period starts at {spelt(start, zone)}, later than --from: {why}.")
@@ -54,21 +59,33 @@ def choose_period(
         cause = f" ({why})" if start == earliest else ""
         raise InputError(f"nothing to report from {spelt(start, zone)}{cause} to {spelt(end, zone)}")
     period = Period(start, end)
-    if past.first_event is not None and end <= past.first_event and not earliest:
+    if past.first_event is not None and end <= past.first_event and not (earliest or past.logged):
         raise InputError(f"the history of {past.twin} begins at {spelt(past.first_event, zone)}, after --to")
     return period, notes + _doubts(past, period, bool(earliest), zone)
 
 
-def _earliest(past: Past, end: int) -> tuple[int, str]:
+def _usual_end(past: History, now: int, zone: tzinfo) -> int:
+    """Return the end of what is known: now during an outage, or else the last event or the log's last day."""
+    ends = [(past.last_event // SECOND + 1) * SECOND] if past.last_event is not None else []
+    if past.last_logged is not None:
+        ends.append(min(now, _day_start(past.last_logged, zone, days_later=1)))
+    return max([*ends, now]) if past.ends_in_outage() or not ends else max(ends)
+
+
+def _day_start(instant: int, zone: tzinfo, days_later: int = 0) -> int:
+    day = local(instant, zone).date() + timedelta(days=days_later)
+    return round(datetime(day.year, day.month, day.day, tzinfo=zone).timestamp()) * SECOND
+
+
+def _earliest(past: History, end: int) -> tuple[int, str]:
     """Return the earliest start of a report, and the reason for it.
 
-    It is 0 for a back-filled history, because only its sender knows where that begins.
+    It is 0 for a back-filled history or a log, because only its sender knows where that begins.
     """
     limits = [(0, "")]
-    if past.kept_from:
-        limits.append((past.kept_from + 1, "what came before is no longer kept"))
-    elif past.first_event is None or past.first_event >= past.first_served:
-        limits.append((past.first_served, "the twin was first served then"))
+    start, why = _telemetry_start(past)
+    if not past.logged or past.logged[0].start >= start:
+        limits.append((start, why))
     kind = past.version_at(end - 1).document["kind"]
     for earlier, later in zip(past.versions, past.versions[1:], strict=False):
         if later.start < end and earlier.document["kind"] != kind:
@@ -76,12 +93,35 @@ def _earliest(past: Past, end: int) -> tuple[int, str]:
     return max(limits)
 
 
-def _doubts(past: Past, period: Period, start_is_sure: bool, zone: tzinfo) -> list[str]:
+def _telemetry_start(past: History) -> tuple[int, str]:
+    if past.kept_from:
+        return past.kept_from + 1, "what came before is no longer kept"
+    if past.first_served and (past.first_event is None or past.first_event >= past.first_served):
+        return past.first_served, "the twin was first served then"
+    return 0, ""
+
+
+def _unlogged(past: History, period: Period, zone: tzinfo) -> list[str]:
+    """Return a note on each long stretch before the telemetry that no logged outage falls in."""
+    until = min(period.end, _telemetry_start(past)[0] or past.first_event or END)
+    starts = [outage.start for outage in past.logged if period.start <= outage.start < until]
+    # Outages come at random, so a stretch of a few mean intervals is no sign of anything.
+    longest = max(QUIET_SHARE, min(0.5, QUIET_INTERVALS / (len(starts) + 1))) * (period.end - period.start)
+    return [
+        f"No outage is logged from {spelt(start, zone)} to {spelt(end, zone)}, so that time counts as free "
+        "of them. If nothing was recorded then, the metrics are too good."
+        for start, end in itertools.pairwise([period.start, *starts, until])
+        if end - start > longest
+    ]
+
+
+def _doubts(past: History, period: Period, start_is_sure: bool, zone: tzinfo) -> list[str]:
+    notes = _unlogged(past, period, zone) if past.logged else []
     if past.first_event is None or past.last_event is None:
-        return ["The journal holds no event of this twin. If telemetry was lost, so were the interruptions."]
-    notes = []
+        lost = "The journal holds no event of this twin. If telemetry was lost, so were the interruptions."
+        return notes + [lost] * ((past.first_served or END) < period.end)
     before = period.hours_of(period.start, past.first_event) / period.hours
-    if before > QUIET_SHARE and not start_is_sure:
+    if before > QUIET_SHARE and not (start_is_sure or past.logged):
         notes.append(
             f"The first event is at {spelt(past.first_event, zone)}. The {before:.0%} of the period before "
             "it counts as free of failures. If nothing was recorded then, the metrics are too good: give a "

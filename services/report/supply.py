@@ -1,6 +1,5 @@
 """Supply over a period, for any kind: the outages, and availability and ENS by point."""
 
-import bisect
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,19 +8,16 @@ from datetime import tzinfo
 from typing import Any
 
 from engines.analysis.historical.indices import PREDICTED_BY, PREDICTED_FOR_POINTS_BY
-from engines.analysis.historical.outages import Outage, Outages, Period, Shortfall
+from engines.analysis.historical.outages import Outage, Outages, Period, Reason, Shortfall
 from engines.capabilities import shortfalls
 from engines.metrics import COMPONENTS_DOWN, DEMAND, UNSERVED
 from engines.protocol import Points
-from services.report.past import Moment, Past, Version
+from services.report.history import History, Moment, Version
 from services.report.period import spelt
+from services.report.reasons import give_reasons
 from services.support.formatting import format_number
-from twin_models.events import Event
-from twin_models.times import HOUR, SECOND
+from twin_models.times import HOUR
 
-# A failure may be reported this long before or after the trip that it caused.
-CAUSE_WITHIN = 300 * SECOND
-MAX_CAUSES = 4
 NOT_KNOWN = "supply was not known (the model had no solution), so outages may be missing"
 
 
@@ -42,7 +38,7 @@ class Supply:
         return [f"For {format_number(hours)} h, {what}." for what, hours in self.cautions.items()]
 
 
-def follow_supply(past: Past, period: Period, beyond: int) -> Supply:
+def follow_supply(past: History, period: Period, beyond: int) -> Supply:
     """Return the supply over the period, from the stored results.
 
     It reads `beyond` nanoseconds past the period's end, and on until the outages that began within it are
@@ -65,7 +61,7 @@ def follow_supply(past: Past, period: Period, beyond: int) -> Supply:
         if not is_same_kind:
             continue
         if whole.running or _may_be_short(version, moment.metrics):
-            short, supplied = _standing(version, past.changed_points(moment))
+            short, supplied = standing(version, past.changed_points(moment))
             whole.see(
                 moment.at, {name: Shortfall(1, lack.ens_per_h) for name, lack in short.items()}, supplied
             )
@@ -77,6 +73,7 @@ def follow_supply(past: Past, period: Period, beyond: int) -> Supply:
             for what in caveats if UNSERVED in moment.metrics else [NOT_KNOWN, *caveats]:
                 supply.cautions[what] += hours
     supply.outages, supply.shares = whole.until(known_until), shares.until(known_until)
+    give_reasons(past, touching(supply.shares, period))
     return supply
 
 
@@ -86,15 +83,19 @@ def _may_be_short(version: Version, metrics: dict[str, float]) -> bool:
     return UNSERVED not in metrics or any(map(metrics.get, signs))
 
 
-def _standing(version: Version, points: Points) -> tuple[dict[str, Shortfall], set[str]]:
-    """Return the points that are short and those that are supplied. An unknown point is in neither."""
-    known = {name: p for name, p in points.items() if UNSERVED in p and name in version.normal_points}
+def standing(version: Version, points: Points) -> tuple[dict[str, Shortfall], set[str]]:
+    """Return the points that are short and those that are supplied, by their newest ids.
+
+    An unknown point is in neither.
+    """
+    newest = version.newest_ids
+    known = {n: p for n, p in points.items() if UNSERVED in p and newest.get(n, n) in version.normal_points}
     short = {}
     for name, word in shortfalls(version.engine, known).items():
         unserved = known[name][UNSERVED]
         share = unserved / known[name][DEMAND] if word == "short" and version.served else 1.0
         short[name] = Shortfall(share, unserved * version.ens_per_h_of_unserved)
-    return short, known.keys() - short.keys()
+    return version.renamed(short), {newest.get(name, name) for name in known.keys() - short.keys()}
 
 
 def touching(outages: Sequence[Outage], period: Period) -> list[Outage]:
@@ -102,7 +103,7 @@ def touching(outages: Sequence[Outage], period: Period) -> list[Outage]:
     return [o for o in outages if period.holds(o.start) or o.start < period.start < o.end]
 
 
-def point_indices(past: Past, period: Period, outages: Sequence[Outage]) -> dict[str, dict[str, float]]:
+def point_indices(past: History, period: Period, outages: Sequence[Outage]) -> dict[str, dict[str, float]]:
     """Return each point's indices, worst first. A point counts for the time that the model had it."""
     hours: dict[str, float] = defaultdict(float)
     for version, part in past.spans(period):
@@ -119,7 +120,7 @@ def point_indices(past: Past, period: Period, outages: Sequence[Outage]) -> dict
     return dict(sorted(points.items(), key=lambda item: (-item[1]["ens"], -item[1]["outage_h"])))
 
 
-def predicted(past: Past, period: Period) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
+def predicted(past: History, period: Period) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
     """Return what the model in its normal state predicts for the period, for the system and each point.
 
     Only metrics that are given per year can be compared. A fuel network's prediction assumes no repair.
@@ -141,33 +142,27 @@ def predicted(past: Past, period: Period) -> tuple[dict[str, float], dict[str, d
 
 
 def incidents(
-    past: Past, period: Period, outages: Sequence[Outage], zone: tzinfo
+    period: Period, outages: Sequence[Outage], zone: tzinfo
 ) -> list[tuple[dict[str, Any], list[Outage]]]:
-    """Group the outages by their start, and return each group with its table row."""
+    """Group the outages that began together for one reason, and return each group with its table row."""
+    groups: dict[tuple[int, Reason], list[Outage]] = defaultdict(list)
+    for outage in touching(outages, period):
+        groups[outage.start, outage.reason or Reason("")].append(outage)
     found = []
-    for start, group in itertools.groupby(touching(outages, period), lambda outage: outage.start):
-        lot = list(group)
+    for (start, reason), lot in groups.items():
         end, running = max(outage.end for outage in lot), any(outage.running for outage in lot)
         row = {
             "start": spelt(start, zone),
             "end": None if running else spelt(end, zone),
             "duration_h": (end - start) / HOUR,
-            "cause": _cause(past.state_events, start) or _cause(past.all_state_events, start),
-            "points": list(dict.fromkeys(outage.point for outage in lot)),
+            "planned": reason.planned,
+            "cause": reason.cause or reason.events,
+            "events": reason.events,
+            "logged": reason.row is not None,
+            "points": list(dict.fromkeys(outage.point for outage in lot if outage.point)),
             "ens": sum(outage.ens for outage in lot),
         }
+        if start < period.start or end > period.end:
+            row["ens_in_full"] = sum(outage.ens_in_full for outage in lot)
         found.append((row, lot))
     return found
-
-
-def _cause(events: Sequence[Event], start: int) -> str:
-    """Describe the events at `start`. If none is a failure, add the failures reported around then."""
-    first, last = (
-        bisect.bisect_left(events, start + d, key=lambda e: e.ts) for d in (-CAUSE_WITHIN, CAUSE_WITHIN)
-    )
-    then = [event for event in events[first:last] if event.ts == start]
-    failures = [event for event in then if event.state == "down"]
-    failures = failures or [event for event in events[first:last] if event.state == "down"]
-    words = list(dict.fromkeys(f"{event.component} {event.state}" for event in (*failures, *then)))
-    more = f" and {len(words) - MAX_CAUSES} more" if len(words) > MAX_CAUSES else ""
-    return ", ".join(words[:MAX_CAUSES]) + more

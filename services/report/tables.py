@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from services.report.content import Content
+from services.report.content import NO_CAUSE, Content
 from services.support.formatting import format_number
 from twin_models.times import HOURS_PER_YEAR
 
 Cell = str | float | None
 
 MAX_IDS_NAMED = 5
-NAMES = ("indices", "days", "feeders", "interruptions", "points", "rates")
+NAMES = ("indices", "days", "feeders", "causes", "experience", "interruptions", "points", "rates")
 INDICES = {
     "saifi": ("SAIFI", "Sustained interruptions for each customer"),
     "saidi": ("SAIDI", "Time off supply for each customer"),
@@ -70,7 +70,9 @@ def tables_of(content: Content) -> list[Table]:
         ens = f"ENS ({content['units']['ens']})"
         found.append(_indices(content))
         if "feeders" in content:
-            found += [_days(content), _feeders(content, ens)]
+            found += [_days(content), _feeders(content, ens), _experience(content)]
+        if _has_planned(content) or any(row["cause"] != NO_CAUSE for row in content["causes"]):
+            found.append(_causes(content, ens))
         found += [_interruptions(content, ens), _points(content, ens)]
     return [*found, _rates(content)]
 
@@ -100,7 +102,11 @@ def _indices(content: Content) -> Table:
         row = {"index": INDICES[name][0], "unit": content["units"][name], "achieved": value}
         row |= {
             key: content[key][name]
-            for key in ("without_major_event_days", "predicted")
+            for key in (
+                "without_major_event_days",
+                "predicted",
+                *("unplanned", "planned") * _has_planned(content),
+            )
             if name in content.get(key, ())
         }
         if name not in RATIOS and content["hours"] >= LEAST_HOURS_SCALED:
@@ -110,15 +116,44 @@ def _indices(content: Content) -> Table:
         "index": "index",
         "unit": "unit",
         "achieved": "achieved",
+        "unplanned": "unplanned",
+        "planned": "planned",
         "without_major_event_days": "without major event days",
         "predicted": "predicted",
         "yearly": "achieved, scaled to a year",
         "meaning?": "meaning",
     }
     remark = "Predicted is the model's long-run mean for a period this long. " * bool(content["predicted"])
+    remark += "It has no planned interruptions. " * (bool(remark) and _has_planned(content))
     if "sustained_over_s" in content:
         remark += f"Sustained means over {content['sustained_over_s'] / 60:g} min."
     return _table("indices", "Indices for the period", columns, rows, remark.strip())
+
+
+def _has_planned(content: Content) -> bool:
+    return any(row["planned"] for row in content["causes"])
+
+
+def _causes(content: Content, ens: str) -> Table:
+    columns = {"cause": "cause", "planned": "planned", "interruptions": "interruptions", "saifi": "SAIFI"}
+    columns |= {"saidi": "SAIDI (h)", "caidi": "CAIDI (h)", "maifi?": "MAIFI", "ens": ens}
+    return _table("causes", "Causes, the worst first", columns, content["causes"])
+
+
+def _experience(content: Content) -> Table:
+    words = {
+        "cemi": ("CEMI", "{:g} or more sustained interruptions"),
+        "celid_s": ("CELID-s", "an interruption of {:g} h or more"),
+        "celid_t": ("CELID-t", "{:g} h or more in all"),
+    }
+    rows = [
+        row | {"index": words[row["index"]][0], "had": words[row["index"]][1].format(row["at_least"])}
+        for row in content["experience"]
+    ]
+    columns = {"index": "index", "had": "customers who had", "share": "share"}
+    columns |= {"unplanned": "counting only unplanned"} if _has_planned(content) else {}
+    columns["without_major_event_days"] = "without major event days"
+    return _table("experience", "What single customers went through", columns, rows)
 
 
 def _days(content: Content) -> Table:
@@ -139,6 +174,11 @@ def _feeders(content: Content, ens: str) -> Table:
         "saifi": "SAIFI",
         "predicted_saifi": "predicted SAIFI",
         "saidi": "SAIDI (h)",
+        **(
+            {"unplanned_saidi": "of it unplanned", "planned_saidi?": "planned"}
+            if _has_planned(content)
+            else {}
+        ),
         "saidi_without_major_days?": "SAIDI without major days (h)",
         "predicted_saidi": "predicted SAIDI (h)",
         "caidi?": "CAIDI (h)",
@@ -162,9 +202,13 @@ def _interruptions(content: Content, ens: str) -> Table:
         }
         if not all(row["counted"] for row in content["interruptions"]):
             columns["counted"] = "began in the period"
-    columns |= {"ens": ens, "cause": "cause"} | (
-        {"feeders?": "feeders"} if has_customers else {"points?": "points"}
-    )
+    columns["ens"] = ens
+    if any("ens_in_full" in row for row in content["interruptions"]):
+        columns |= {"ens": f"{ens} in the period", "ens_in_full": "in full"}
+    columns |= ({"planned": "planned"} if _has_planned(content) else {}) | {"cause": "cause"}
+    if any(row["cause"] != row["events"] for row in content["interruptions"]):
+        columns["events"] = "component"
+    columns |= {"feeders?": "feeders"} if has_customers else {"points?": "points"}
     worst = sorted(content["interruptions"], key=lambda row: (-row.get("customer_hours", 0), -row["ens"]))
     return _table("interruptions", "Interruptions, the worst first", columns, worst)
 

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Callable
 from pathlib import Path
 
-from services.storage import alerts, journal, last_reports, migrations, thinning
+from services.storage import alerts, journal, last_reports, migrations, outage_logs, thinning
 from services.storage.database import FILE_NAME, forget_session, reading_any_format
 from services.storage.integrity import find_damage
 from services.support.errors import ServiceError
@@ -100,6 +100,7 @@ def _keep_only(copy: sqlite3.Connection, twin: str) -> None:
         copy.execute(f"DELETE FROM {table} WHERE twin != ?", (twin,))
     copy.execute("DELETE FROM twins WHERE name != ?", (twin,))
     copy.execute("DELETE FROM readings WHERE twin NOT IN (SELECT id FROM twins)")
+    outage_logs.keep_only(copy, twin)
     # Freed numbers will be reused, so no cursor may stay past them.
     for readers, last in (
         ("sinks/record/*", journal.last_position(copy)),

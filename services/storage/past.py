@@ -55,11 +55,11 @@ class PastQueries:
     def state_events(self, since: int) -> list[Event]:
         """Return the good reports of a state, in order of time."""
         rows = self._rows(
-            "SELECT component, state, ts FROM records INDEXED BY states_in_time"
+            "SELECT component, state, ts, planned, cause FROM records INDEXED BY states_in_time"
             " WHERE type = 'event' AND twin = ? AND value IS NULL AND good AND ts >= ? ORDER BY ts, position",
             since,
         )
-        return [Event(name, state, ts=ts) for name, state, ts in rows]
+        return [Event(name, state, ts=ts, planned=p == 1, cause=cause) for name, state, ts, p, cause in rows]
 
     def state_times_by_arrival(self) -> Iterator[tuple[int, int | None]]:
         """Yield the time of each good report of a state, with that of the event that came just before it.
@@ -82,6 +82,11 @@ class PastQueries:
         )
         for number, stamp, rates, metrics in self._rows(query):
             yield number, stamp, json.loads(rates), json.loads(metrics)
+
+    def last_rates(self) -> dict[str, float]:
+        """Return how fast the accumulators grow after the newest result."""
+        query = f"SELECT rates FROM results WHERE twin = ? AND {OF_HISTORY} ORDER BY stamp DESC LIMIT 1"
+        return next((json.loads(rates) for (rates,) in self._rows(query)), {})
 
     def points_of_result(self, number: int) -> Points:
         (text,) = self._connection.execute(

@@ -4,7 +4,7 @@ Failures are modelled as a Poisson process that runs while a component is up.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from scipy.special import gammaincinv
@@ -19,6 +19,7 @@ class Spell(NamedTuple):
 
     start: int
     end: int | None
+    planned: bool = False
 
 
 class Estimate(NamedTuple):
@@ -39,10 +40,22 @@ def down_spells(events: Iterable[Event], down_before: Collection[str]) -> dict[s
         own = spells.get(event.component)
         is_down = own is not None and own[-1].end is None
         if event.state == "down" and not is_down:
-            spells[event.component].append(Spell(event.ts, None))
+            spells[event.component].append(Spell(event.ts, None, event.planned))
         elif own and is_down and event.state != "down":
-            own[-1] = Spell(own[-1].start, event.ts)
+            own[-1] = own[-1]._replace(end=event.ts)
     return dict(spells)
+
+
+def with_logged(reported: Sequence[Spell], logged: Sequence[Spell]) -> list[Spell]:
+    """Return one component's spells. One that both have counts once, and is planned if either says so."""
+    found: list[Spell] = []
+    for spell in sorted([*reported, *logged], key=lambda spell: spell.start):
+        if found and ((end := found[-1].end) is None or spell.start <= end):
+            later = None if end is None or spell.end is None else max(end, spell.end)
+            found[-1] = Spell(found[-1].start, later, found[-1].planned or spell.planned)
+        else:
+            found.append(spell)
+    return found
 
 
 def observed_rate(failures: int, exposure: float) -> Estimate:

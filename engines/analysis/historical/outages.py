@@ -1,9 +1,10 @@
 """The outages of each point, reconstructed from the changes of its metrics."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from twin_models.outage_log import LoggedOutage
 from twin_models.times import HOUR, HOURS_PER_YEAR
 
 LEAST_SHARE = 1e-12
@@ -31,6 +32,17 @@ class Period(NamedTuple):
         return max(0, min(end, self.end) - max(start, self.start)) / HOUR
 
 
+class Reason(NamedTuple):
+    """Why an outage began."""
+
+    events: str
+    """What was reported then, or the component that a log names."""
+    planned: bool = False
+    cause: str | None = None
+    """The cause in the words of whoever reported or logged it."""
+    row: LoggedOutage | None = None
+
+
 @dataclass(slots=True)
 class Outage:
     """An interval in which some or all of a point's customers were without supply."""
@@ -45,6 +57,17 @@ class Outage:
     ens: float = 0.0
     """The part of its energy not supplied that falls within the period."""
     ens_per_h: float = 0.0
+    ens_in_full: float = 0.0
+    below: float = 0.0
+    """The share of the point's customers that was off already when it began."""
+    reason: Reason | None = None
+    customers: int = 0
+    feeder: str = ""
+    """This and `customers` are for an outage of no known point, as a log may have it."""
+
+    @property
+    def planned(self) -> bool:
+        return self.reason is not None and self.reason.planned
 
     @property
     def hours(self) -> float:
@@ -70,12 +93,21 @@ class Outages:
         self._ended: list[Outage] = []
         self._period = period
 
-    def see(self, instant: int, short: Mapping[str, Shortfall], supplied: Collection[str]) -> None:
-        """Record which points are `short` or `supplied` from `instant`. Other points stay as they are."""
+    def see(
+        self,
+        instant: int,
+        short: Mapping[str, Shortfall],
+        supplied: Collection[str],
+        reason: Reason | None = None,
+    ) -> None:
+        """Record which points are `short` or `supplied` from `instant`. Other points stay as they are.
+
+        The outages that begin get the `reason`.
+        """
         for point in [point for point in supplied if point in self.running]:
             self._change(point, instant, Shortfall(0, 0))
         for point, shortfall in short.items():
-            self._change(point, instant, shortfall)
+            self._change(point, instant, shortfall, reason)
 
     def until(self, instant: int) -> list[Outage]:
         """Return all outages in order of their starts, with the running ones extended to `instant`."""
@@ -84,19 +116,21 @@ class Outages:
             self._extend(outage, max(instant, outage.end))
         return sorted(self._ended + running, key=lambda outage: (outage.start, outage.point))
 
-    def _change(self, point: str, instant: int, now: Shortfall) -> None:
+    def _change(self, point: str, instant: int, now: Shortfall, reason: Reason | None = None) -> None:
         layers = self.running.pop(point, [])
         for outage in layers:
             self._extend(outage, instant)
         back = sum(outage.share for outage in layers) - now.share
         if back < -LEAST_SHARE:
-            layers.append(Outage(point, instant, instant, -back))
+            layers.append(Outage(point, instant, instant, -back, below=now.share + back, reason=reason))
         while layers and (back > LEAST_SHARE or not now.share):
             last = layers.pop()
             if now.share and last.share > back + LEAST_SHARE:
                 left = last.share - back
-                layers.append(replace(last, share=left, ens=last.ens * left / last.share))
-                last.share, last.ens = back, last.ens - layers[-1].ens
+                ens, in_full = (each * left / last.share for each in (last.ens, last.ens_in_full))
+                layers.append(replace(last, share=left, ens=ens, ens_in_full=in_full))
+                last.share, last.below = back, last.below + left
+                last.ens, last.ens_in_full = last.ens - ens, last.ens_in_full - in_full
             last.running, back = False, back - last.share
             self._ended.append(last)
         for outage in layers:
@@ -106,4 +140,21 @@ class Outages:
 
     def _extend(self, outage: Outage, instant: int) -> None:
         outage.ens += outage.ens_per_h * self._period.hours_of(outage.end, instant)
+        outage.ens_in_full += outage.ens_per_h * (instant - outage.end) / HOUR
         outage.end = instant
+
+
+def joined(outages: Iterable[Outage]) -> list[Outage]:
+    """Return the outages with those of one point that overlap made one, in order of their starts."""
+    found: list[Outage] = []
+    newest: dict[str, Outage] = {}
+    for outage in sorted(outages, key=lambda outage: outage.start):
+        if (last := newest.get(outage.point)) and outage.start < last.end:
+            last.end, last.running = max(last.end, outage.end), last.running or outage.running
+            last.ens, last.ens_in_full = last.ens + outage.ens, last.ens_in_full + outage.ens_in_full
+        else:
+            found.append(
+                last := Outage(outage.point, outage.start, outage.end, 1, outage.running, outage.ens)
+            )
+            newest[outage.point], last.ens_in_full = last, outage.ens_in_full
+    return found

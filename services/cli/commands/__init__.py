@@ -30,6 +30,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "import": exchange.import_network,
     "export": exchange.export,
     "report": exchange.report,
+    "log": exchange.log,
     "study": studies.study,
     "optimize": designs.optimize,
     "models": offline.models,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from services.cli.commands.flags import Closed, Config, Down, Json, ModelName, Opened
+from services.cli.commands.flags import Closed, Config, Down, Json, ModelName, Opened, Timezone
 
 
 def import_network(
@@ -86,7 +86,10 @@ def export(
 
 
 def report(
-    twin: Annotated[str, Argument(metavar="TWIN", help="The name of a twin in the data folder.")],
+    twin: Annotated[str, Argument(metavar="TWIN", help="A twin in the data folder; with --log, a model.")],
+    outage_log: Annotated[
+        Path | None, Option("--log", metavar="FILE", help="Report on this outage log, with no data folder.")
+    ] = None,
     system: Annotated[str | None, Option(metavar="ID", help="Which system of a coupled twin.")] = None,
     data: Annotated[Path | None, Option(metavar="DIR", help="The journal's folder [reltwin-data].")] = None,
     start: Annotated[
@@ -101,13 +104,22 @@ def report(
     ] = None,
     table: Annotated[
         str | None,
-        Option(metavar="NAME", help="Only indices, days, feeders, interruptions, points or rates."),
+        Option(
+            metavar="NAME",
+            help="Only indices, days, feeders, experience, causes, interruptions, points or rates.",
+        ),
     ] = None,
     sustained: Annotated[
         str, Option(metavar="TIME", help="An interruption longer than this is sustained: 180s, 3m.")
     ] = "5m",
     tmed_min: Annotated[
         float | None, Option(metavar="MINUTES", help="The daily SAIDI of a major event day [2.5-beta rule].")
+    ] = None,
+    cemi: Annotated[
+        list[int] | None, Option(metavar="N", min=1, help="Give CEMI for N interruptions [1 to 6].")
+    ] = None,
+    celid_h: Annotated[
+        list[float] | None, Option(metavar="HOURS", help="Give CELID for these hours [1, 2, 4, 8, 12, 24].")
     ] = None,
     write_model: Annotated[
         Path | None, Option(metavar="FILE", help="Write the model with its updated failure rates.")
@@ -129,5 +141,37 @@ def report(
     if any(out.suffix.lower() == ".html" for out in outs or ()):
         require_extra("plot", "matplotlib", "a report as .html")
     settings = load_settings(config, {"data": data, "timezone": timezone})
-    request = request_of(settings, start, end, sustained, tmed_min, prior_weight)
-    run(twin, system, settings.data, request, outs or [], table, write_model, as_json)
+    request = request_of(settings, start, end, sustained, tmed_min, prior_weight, cemi or (), celid_h or ())
+    run(twin, system, settings.data, request, outs or [], table, write_model, as_json, outage_log)
+
+
+def log(
+    twin: Annotated[str, Argument(metavar="TWIN", help="The name of a twin in the data folder.")],
+    file: Annotated[
+        Path | None, Argument(metavar="[FILE]", help="A table with a row for each outage.")
+    ] = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="It replaces any log of this name [the file's].")
+    ] = None,
+    remove: Annotated[str | None, Option(metavar="NAME", help="Take this log away.")] = None,
+    system: Annotated[str | None, Option(metavar="ID", help="Which system of a coupled twin.")] = None,
+    data: Annotated[Path | None, Option(metavar="DIR", help="The journal's folder [reltwin-data].")] = None,
+    timezone: Timezone = None,
+    config: Config = None,
+    as_json: Json = False,
+) -> None:
+    """Add an outage log to a twin's past, or correct, remove or list such logs."""
+    from services.app.settings import load_settings
+    from services.cli.outage_log import run
+
+    settings = load_settings(config, {"data": data, "timezone": timezone})
+    run(
+        twin,
+        settings.data,
+        file,
+        name=name,
+        remove=remove,
+        system=system,
+        zone=settings.zone,
+        as_json=as_json,
+    )
