@@ -4,8 +4,11 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --generate-hashes --python-version 3.11 --no-header --no-annotate
 
 EDGE_NODE := tests/support/edge_node
+BROWSER := tests/support/browser
+# What npm installs into a folder. Without npm, the checks that need it are left out.
+node_modules = $(if $(shell command -v npm),$(1)/node_modules/.package-lock.json)
 
-.PHONY: install demo test soak lint bench lock dashboards secrets
+.PHONY: install demo test soak lint lint-console bench lock dashboards secrets
 
 install: .venv/.runtime
 
@@ -13,7 +16,7 @@ demo: .venv/.runtime
 	@exec $(BIN)/reltwin demo $(ARGS)
 
 # The tests start hundreds of processes, and each would compile the source again.
-test: .venv/.dev $(if $(shell command -v npm),$(EDGE_NODE)/node_modules/.package-lock.json)
+test: .venv/.dev $(call node_modules,$(EDGE_NODE)) $(call node_modules,$(BROWSER))
 	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 soak: .venv/.dev
@@ -25,7 +28,11 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	@! grep -n '://' requirements*.txt $(EDGE_NODE)/package-lock.json || { echo 'A lock file must hold no address.'; exit 1; }
+	@! grep -n '://' requirements*.txt tests/support/*/package-lock.json || { echo 'A lock file must hold no address.'; exit 1; }
+
+lint-console: $(BROWSER)/node_modules/.package-lock.json
+	$(BROWSER)/node_modules/.bin/biome lint --error-on-warnings
+	$(BROWSER)/node_modules/.bin/tsc --project $(BROWSER)
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -61,8 +68,8 @@ $(BIN)/python:
 	@$(PIP) --no-compile --require-hashes -r requirements-dev.txt
 	@touch $@
 
-$(EDGE_NODE)/node_modules/.package-lock.json: $(EDGE_NODE)/package-lock.json
-	@cd $(EDGE_NODE) && npm ci --silent --ignore-scripts --no-audit --no-fund
+%/node_modules/.package-lock.json: %/package-lock.json
+	@cd $* && npm ci --silent --ignore-scripts --no-audit --no-fund
 
 .venv/.bench: requirements-bench.txt .venv/.dev
 	@$(PIP) --require-hashes -r requirements-bench.txt

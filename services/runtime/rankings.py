@@ -10,7 +10,7 @@ from functools import partial
 from engines import Engine
 from engines.analysis import contingencies
 from engines.analysis.reports import Report
-from engines.capabilities import RepairOrder, plan_repairs
+from engines.capabilities import RepairOrder, plan_repairs, with_backups_spent
 from services.runtime.scheduler import Scheduler
 from services.runtime.twin import Twin
 from services.support.errors import ServiceError
@@ -41,6 +41,13 @@ Job = tuple[Twin, str]
 def _ranked(twin: Twin, name: str) -> tuple[int, Report]:
     engine, live = twin.fork()
     return live["seq"], LISTS[name](engine)
+
+
+def ranked_in_full(twin: Twin, name: str) -> tuple[int, list[Report]]:
+    """Return the twin's `seq` and one of LISTS with no entry left out. Give it to `Twin.read`."""
+    engine, live = twin.fork()
+    rank = contingencies.repairs if name == "repairs" else contingencies.next_failures
+    return live["seq"], rank(with_backups_spent(engine), len(engine.components))
 
 
 def order_of_repairs(twin: Twin, crews: int | None) -> tuple[int, RepairOrder | None]:

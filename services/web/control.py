@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import pydantic
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
@@ -14,7 +14,7 @@ from pydantic import ConfigDict, Field
 
 from services.app.access import Caller
 from services.app.service import Service
-from services.runtime.rankings import order_of_repairs
+from services.runtime.rankings import order_of_repairs, ranked_in_full
 from services.runtime.rate_limit import TOO_MANY
 from services.runtime.whatif import encoded_answer
 from services.web.api import find_twin
@@ -118,6 +118,14 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
     ) -> JSONResponse:
         """The contingencies and the repairs that matter most, with the `seq` that they were ranked at."""
         return JSONResponse(service.risks.report(find_twin(service, twin), wait_s))
+
+    @router.get("/twins/{twin}/risks/{ranking}")
+    def whole_ranking(twin: str, ranking: Literal["next_failures", "repairs"]) -> JSONResponse:
+        """One ranking of the present state with all its entries. For a large twin that takes long."""
+        found = find_twin(service, twin)
+        with rate_limited():
+            seq, entries = service.scheduler.read(found, partial(ranked_in_full, name=ranking))
+        return JSONResponse({"twin": twin, "seq": seq, ranking: entries})
 
     @router.get("/twins/{twin}/repair-order")
     def repair_order(

@@ -10,6 +10,14 @@ systems:
   - {id: fuel, model: town/fuel.yaml, weight: 0.5, repair_h: 4}
   - {id: hospital, model: town/hospital.yaml, weight: 3}
   - {id: tower, model: town/tower.yaml, weight: 0, repair_h: 5}
+names:
+  water/hill-pump: Hill pump
+  water/works-pump: Works pump
+  fuel/north: North station
+  fuel/south: South station
+  hospital/wards: Hospital wards
+  hospital/feed: Hospital feed
+  hospital/diesel: Hospital diesel
 dependencies:
   - {id: line-on-tower, component: grid/S26, needs: [tower]}
   - {id: hill-pump-power, component: water/hill-pump, needs: [grid/LP1]}

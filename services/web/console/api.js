@@ -1,66 +1,35 @@
-// The service's HTTP API and its live stream.
+// The service's HTTP API.
 
-const LOST_AFTER_MS = 4000;
+const TIME_LIMIT_MS = 30000;
 
+export class RequestError extends Error {
+  /** @param {string} message @param {number} status It is 0 if no answer came. */
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+
+  /** Whether the same request may succeed later. */
+  get isPassing() {
+    return [0, 401, 429].includes(this.status) || this.status >= 500;
+  }
+}
+
+/** @param {string} route @param {RequestInit} [options] */
 async function request(route, options) {
-  const answer = await fetch(`api/v1/${route}`, { signal: AbortSignal.timeout(30000), ...options });
-  const content = await answer.json();
-  if (!answer.ok) throw new Error(typeof content.detail === "string" ? content.detail : answer.statusText);
+  let answer, content;
+  try {
+    answer = await fetch(`api/v1/${route}`, { signal: AbortSignal.timeout(TIME_LIMIT_MS), ...options });
+    content = await answer.json();
+  } catch {
+    throw new RequestError("the service did not answer", answer?.ok ? 0 : (answer?.status ?? 0));
+  }
+  if (!answer.ok) throw new RequestError(typeof content.detail === "string" ? content.detail : "the request was refused", answer.status);
   return content;
 }
 
 export const get = (route, query) => request(query ? `${route}?${new URLSearchParams(query)}` : route);
-export const post = (route, body = {}) => request(route, { method: "POST", body: JSON.stringify(body) });
+export const post = (route, body = {}, headers = {}) => request(route, { method: "POST", body: JSON.stringify(body), headers });
+export const put = (route) => request(route, { method: "PUT" });
 export const remove = (route) => request(route, { method: "DELETE" });
 export const twinRoute = (name, part) => `twins/${encodeURIComponent(name)}${part ? `/${part}` : ""}`;
-
-// Listen to the live stream, and reconnect when it is lost. `onLost` gets a function that stops the retries. The service
-// sends at least once a second, so a longer gap means it is lost even if the socket is open.
-export function listen(onMessage, onLost) {
-  let source, timer, isFirst;
-  const lose = () => {
-    source.close();
-    clearTimeout(timer);
-    timer = setTimeout(open, 1000);
-    onLost(() => clearTimeout(timer));
-  };
-  const open = () => {
-    isFirst = true;
-    source = new EventSource("api/v1/stream");
-    source.onerror = lose;
-    timer = setTimeout(lose, LOST_AFTER_MS);
-    source.onmessage = ({ data }) => {
-      clearTimeout(timer);
-      timer = setTimeout(lose, LOST_AFTER_MS);
-      onMessage(JSON.parse(data), isFirst);
-      isFirst = false;
-    };
-  };
-  open();
-}
-
-// Return a function that runs `work` one call at a time, and once more if it was called meanwhile. A failed run is retried.
-export function paced(work, restMs, isWanted) {
-  let running = false, again = false;
-  return async function run() {
-    again = true;
-    if (running) return;
-    running = true;
-    while (again && isWanted()) {
-      again = false;
-      const failed = await work().then(() => false, (error) => toast(error.message) ?? true);
-      again ||= failed;
-      await new Promise((resume) => setTimeout(resume, failed ? 2000 : restMs));
-    }
-    running = false;
-  };
-}
-
-let toastTimer;
-export function toast(text) {
-  const element = document.getElementById("toast");
-  element.textContent = text;
-  element.hidden = false;
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => { element.hidden = true; }, 5000);
-}

@@ -1,104 +1,122 @@
-// The frame: the connection, the tabs, and which page is shown.
-import { listen, paced, toast } from "./api.js";
-import { h, show } from "./dom.js";
-import { Fleet, twinAddress } from "./fleet.js";
+// The frame: which page is shown, the tabs, and whether it is all live.
+import { listen } from "./connection.js";
+import { element, h, show } from "./dom.js";
+import { LEVELS, ranked, twinAddress } from "./fleet.js";
 import { OverviewPage } from "./overview.js";
-import { session, showWho, signInForm } from "./signin.js";
-import { TwinPage } from "./twin.js";
-import { when } from "./words.js";
+import { renewWhenDue, SignInPage, signOutButton } from "./signin.js";
+import { held, watchingActions } from "./steady.js";
+import { changed, drawWith, isConnected, receive, store } from "./store.js";
+import { TwinPage } from "./twin/page.js";
+import { stateOf } from "./twin/state.js";
+import { capital, when } from "./words.js";
 
-const MAX_TABS = 12;
-const element = (id) => document.getElementById(id);
-const fleet = new Fleet();
-let page, lastSeenAt;
+const MAX_TABS = 8;
+/** Ages and countdowns move with no message. */
+const REDRAW_EVERY_MS = 500;
 
-const wantedTwin = () => decodeURIComponent(location.hash.match(/^#\/twin\/(.+)/)?.[1] ?? "");
+let page, pageKey;
 
-async function openPage() {
-  const name = wantedTwin();
-  if (fleet.twins.has(name)) await fleet.describe(name).catch((error) => toast(error.message));
-  if (name !== wantedTwin()) return;
+/** @returns {{twin?: string, unknown?: string, level?: string}} */
+function route() {
+  const [, part, text] = location.hash.match(/^#\/(twin|level)\/(.+)/) ?? [];
+  if (part !== "twin") return { level: Object.hasOwn(LEVELS, text) ? text : undefined };
+  let name = text;
+  try {
+    name = decodeURIComponent(text);
+  } catch {
+    // A typed address may hold a bare per cent sign.
+  }
+  return store.twins.has(name) ? { twin: name } : { unknown: name };
+}
+
+function openPage(twin) {
+  const key = store.link === "signed-out" ? "sign-in" : twin ? `twin ${twin}` : "overview";
+  if (key === pageKey) return;
   page?.close?.();
-  page = fleet.twins.has(name) && fleet.descriptions.has(name) ? new TwinPage(name, fleet) : new OverviewPage(fleet);
+  pageKey = key;
+  page = key === "sign-in" ? new SignInPage() : twin ? new TwinPage(stateOf(twin)) : new OverviewPage();
   element("page").replaceChildren(page.element);
-  refresh();
 }
 
-function refresh() {
-  const tabs = [...fleet.twins.values()].filter((twin, index) => index < MAX_TABS || twin.twin === page?.name);
-  show(element("tabs"),
-    h("a", { href: "#/", "aria-current": !page?.name && "page" }, "Overview"),
-    tabs.map((twin) => {
-      const { sign, tone } = fleet.standing(twin);
-      const current = twin.twin === page?.name && "page";
-      return h("a", { href: twinAddress(twin.twin), "aria-current": current, class: tone }, `${sign} ${twin.twin}`);
-    }));
-  const unseen = fleet.alerts.filter((alert) => alert.status === "unacknowledged").length;
-  document.title = `${unseen ? `(${unseen}) ` : ""}${page?.name ? `${page.name} · ` : ""}reltwin`;
-  page?.update();
+/**
+ * The twins in most trouble get the tabs, which then stand in the order of the configuration.
+ * @param {ReturnType<typeof ranked>} twins
+ */
+function tabs(twins, current) {
+  const chosen = twins.filter(({ twin }, index) => index < MAX_TABS || twin.twin === current).sort((a, b) => a.place - b.place);
+  return [
+    h("a", { href: "#/", "aria-current": !current && "page" }, "Overview"),
+    held("tabs", chosen, ({ twin }) => twin.twin).map(({ twin: { twin: name }, sign, tone, level }) =>
+      h("a", { href: twinAddress(name), "aria-current": name === current && "page", class: `${tone} ${level}`, "data-key": name }, `${sign} ${name}`.trim())),
+  ];
 }
 
-const refreshSoon = paced(async () => refresh(), 250, () => Boolean(page));
-
-function tell(problems, trusted) {
-  element("problems").textContent = problems.map((problem) => `⚠ ${problem}`).join("   ");
-  element("problems").hidden = !problems.length;
-  document.body.classList.toggle("untrusted", !trusted);
+/** Return why the figures cannot be trusted to be of the present, in a few words and as a sentence. */
+function outage(twin) {
+  const { status } = store;
+  if (store.link === "signed-out") return ["Not signed in"];
+  if (!isConnected()) {
+    const since = store.heardAt ? `. These figures are from ${when(store.heardAt + store.clockAheadMs)}` : "";
+    return ["Not connected", `Connection to the service lost${since}. Trying again …`];
+  }
+  if (status.broker !== "ok") return ["No broker", "The service has lost the broker: no telemetry is arriving, and these figures may be out of date."];
+  if (status.journal !== "ok") return ["Not recording"];
+  return twin?.status === "failed" ? ["Not being updated"] : [];
 }
 
-// Show warnings. The metrics are still valid, so they do not fade.
-function warn(warnings) {
-  show(element("warnings"), warnings.map((warning) => h("p", {}, `◆ ${warning}`)));
-  element("warnings").hidden = !warnings.length;
+function showStanding(twin, older) {
+  const { problems = [], notices = [], warnings = [], influx = "off" } = store.status, [word, sentence] = outage(twin);
+  const told = isConnected() ? [
+    ...problems.filter((problem) => !problem.startsWith("broker")).map(capital),
+    ...notices.map((problem) => `Alerts are not reaching everyone: ${problem}.`),
+  ] : [];
+  for (const [id, sign, lines] of [["problems", "⚠", [sentence, ...told].filter(Boolean)], ["warnings", "◆", warnings]]) {
+    show(element(id), lines.map((line) => h("p", {}, `${sign} ${line}`)));
+    element(id).hidden = !lines.length;
+  }
+  document.body.classList.toggle("untrusted", Boolean(word) && store.link !== "signed-out");
+  const isBehind = (twin ? [twin] : [...store.twins.values()]).some(({ status }) => status !== "ok");
+  const mode = page?.state?.mode ?? "live";
+  const text = word ? `○ ${word}` : mode !== "live" ? `◇ ${mode === "past" ? "The past" : "What-if"}`
+    : isBehind ? "◐ Not all up to date" : older.length ? `◐ Updating ${older.join(", ")}`
+    : twin?.metrics.data_problems ? "◐ Data in doubt" : `● Live ${when(store.heardAt + store.clockAheadMs)}`;
+  show(element("connection"), text, !word && !["ok", "off"].includes(influx) && " · InfluxDB is behind");
 }
 
-function received({ status, alerts, twins, opens_on: opensOn }, isFirst) {
-  lastSeenAt = Date.now();
-  fleet.take(twins, alerts, isFirst);
-  warn(status.warnings ?? []);
-  const deaf = status.broker !== "ok";
-  tell([
-    ...(deaf ? ["The service has lost the broker: no telemetry is arriving, and these metrics may be out of date."] : []),
-    ...status.problems.filter((problem) => !problem.startsWith("broker")),
-    ...status.notices.map((problem) => `Alerts are not reaching everyone: ${problem}.`),
-  ], !deaf && status.journal === "ok");
-  const influx = ["ok", "off"].includes(status.influx) ? "" : " · InfluxDB is behind";
-  element("connection").textContent = `${deaf ? "○ No broker" : status.journal === "ok" ? "● Live" : "○ Not recording"} ${when(lastSeenAt)}${influx}`;
-  if (!isFirst) return refresh();
-  if (opensOn && !location.hash) history.replaceState(null, "", twinAddress(opensOn));
-  openPage().then(() => fleet.describeAll(() => { refreshSoon(); }));
-}
-
-function askForToken() {
-  page?.close?.();
-  page = null;
-  fleet.take([], [], true);
-  warn([]);
-  tell([], true);
-  show(element("tabs"));
-  element("connection").textContent = "○ Not signed in";
-  element("page").replaceChildren(signInForm());
-}
-
-function lost(stopTrying) {
-  // The stream does not say why it ended: the token may have been changed.
-  session().then(({ role }) => role ?? (stopTrying(), askForToken()), () => {});
-  element("connection").textContent = "○ Not connected";
-  tell([`Connection to the service lost${lastSeenAt ? `. These metrics are from ${when(lastSeenAt)}` : ""}. Trying again …`], false);
+function render() {
+  if (store.link === "connecting") return;
+  const where = route(), unseen = store.alerts.filter((alert) => alert.status === "unacknowledged").length;
+  document.title = `${isConnected() ? (unseen ? `(${unseen}) ` : "") : "○ "}${where.twin ? `${where.twin} · ` : ""}reltwin`;
+  renewWhenDue();
+  // A hidden tab fetches nothing, but it must not keep figures after signing out.
+  if (document.hidden && isConnected()) return show(element("connection"), "◐ Updating");
+  watchingActions(() => {
+    const twins = ranked(), isKnown = store.heardAt > 0 || store.link === "signed-out";
+    if (isKnown) openPage(where.twin);
+    show(element("tabs"), twins.length > 0 && tabs(twins, where.twin));
+    show(element("who"), signOutButton());
+    showStanding(store.twins.get(where.twin), page?.render(twins, where) ?? []);
+  });
 }
 
 function setTheme(theme) {
   if (theme) document.documentElement.dataset.theme = localStorage.theme = theme;
-  page?.restyle?.();
+  changed();
 }
 
 element("theme").onclick = () => {
   const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
   setTheme((localStorage.theme ?? system) === "dark" ? "light" : "dark");
 };
+element("tabs").dataset.hold = "tabs";
+drawWith(render);
 setTheme(localStorage.theme);
-addEventListener("hashchange", () => page && openPage());
-const who = await session().catch(() => ({ role: "unknown" }));
-showWho(who);
-if (who.role) listen(received, lost);
-else askForToken();
+addEventListener("hashchange", changed);
+addEventListener("resize", changed);
+document.addEventListener("visibilitychange", changed);
+setInterval(changed, REDRAW_EVERY_MS);
+listen((message) => {
+  const opensOn = message.link === "open" && !store.heardAt && !location.hash && message.news.opens_on;
+  if (opensOn) history.replaceState(null, "", twinAddress(opensOn));
+  receive(message);
+});

@@ -1,56 +1,61 @@
 // A twin's metrics, against their normal values.
-import { h, table } from "./dom.js";
-import { amount, formatNumber } from "./words.js";
+import { h } from "./dom.js";
+import { figureAndUnit, metricText } from "./words.js";
+/** @import { Description, Metric, Values } from "./types.js" */
 
-// Readings move some metrics a little all day, so only a clear change counts as worse.
+/**
+ * Readings move some metrics a little all day, so only a clear change counts as worse.
+ * @param {Metric} metric
+ */
 function isWorse(metric, value, normal) {
   if (value == null || normal == null || metric.summed) return false;
+  if (metric.limits) return isPast(metric, value, 0) && (!isPast(metric, normal, 0) || isPast({ ...metric, limits: [normal, normal] }, value, 0));
   if (metric.logarithmic) return metric.worse === "higher" ? value > 10 * normal : value < normal / 10;
   const change = metric.worse === "higher" ? value - normal : normal - value;
-  const isShare = metric.unit === "" && metric.worse === "lower" && normal <= 1;
+  const isShare = metric.unit === "" && metric.worse === "lower" && normal < 1;
   return change > 0.1 * (isShare ? Math.min(normal, 1 - normal) : Math.abs(normal));
 }
 
-// Compare with the normal state, because a water network may have a few junctions that are always short.
+/**
+ * Whether a value is past the metric's warning limit (0) or its critical one (1).
+ * @param {Metric} metric
+ */
+const isPast = ({ limits, worse }, value, which) => Boolean(limits) && (worse === "lower" ? value < limits[which] : value > limits[which]);
+
+/**
+ * Compare with the normal state, because a water network may have a few junctions that are always short.
+ * @param {{metrics: Values}} report
+ * @param {{loss_metric: string | null, normal: Values}} description
+ */
 export const isShort = ({ metrics }, { loss_metric: loss, normal }) =>
   metrics[loss] > normal[loss] * 1.001 || metrics.customers_out > normal.customers_out;
 
-// Return the headline metrics that this twin has. A network with no tank has no tank time, for example.
+/**
+ * Return the headline metrics that this twin has. A network with no tank has no tank time, for example.
+ * @param {{metrics: Values}} report
+ * @param {Description} description
+ */
 export const headlineOf = (report, { metrics, normal }) =>
   metrics.filter(({ name, headline }) => headline && (name in report.metrics || name in normal));
 
-export function tiles(report, description, className = "") {
-  const isCritical = ({ name, limits, worse }) => limits && (worse === "lower" ? report.metrics[name] < limits[1] : report.metrics[name] > limits[1]);
+/**
+ * @param {{metrics: Values, bounds?: Record<string, [number, number]>}} report
+ * @param {Description} description
+ */
+export function tiles(report, description) {
+  const isCritical = (metric) => isPast(metric, report.metrics[metric.name], 1);
   const anyOff = isShort(report, description) || description.metrics.some(isCritical);
   return headlineOf(report, description).map((metric) => {
-    const value = report.metrics[metric.name], normal = description.normal[metric.name];
-    const bounds = report.bounds?.[metric.name];
-    const worse = isWorse(metric, value, normal);
+    const value = report.metrics[metric.name], normal = description.normal[metric.name], bounds = report.bounds?.[metric.name];
+    const worse = isWorse(metric, value, normal), [figure, unit] = figureAndUnit(metric, value);
     const tone = value == null ? "shifted" : isCritical(metric) ? "worse" : !worse ? "" : anyOff ? "worse" : "shifted";
-    const against = metric.summed ? "since the first event" : normal == null ? "from readings" : `normal ${amount(normal, metric.unit)}`;
-    return h("div", { class: `tile ${className} ${tone}`, title: metric.help, "data-metric": metric.name },
-      h("div", { class: "soft" }, metric.label),
-      h("div", {}, h("b", {}, formatNumber(value)), value != null && h("span", { class: "unit" }, metric.unit)),
+    const range = bounds?.map((bound) => figureAndUnit(metric, bound)[0]);
+    const against = metric.summed ? "since the first event" : normal == null ? "from readings" : `normal ${metricText(metric, normal)}`;
+    return h("div", { class: `tile ${tone}`, title: metric.help, "data-metric": metric.name, "data-key": metric.name },
+      h("div", { class: "label" }, metric.label),
+      h("div", {}, h("b", { class: /\d/.test(figure) ? false : "phrase" }, figure), unit && [" ", h("span", { class: "unit" }, unit)]),
       h("div", { class: "soft small" },
         worse && `${metric.worse === "higher" ? "▲" : "▼"} `, against,
-        bounds && ` · between ${formatNumber(bounds[0])} and ${formatNumber(bounds[1])}`));
+        range && range[0] !== range[1] && ` · between ${range[0]} and ${range[1]}`));
   });
-}
-
-export function allMetrics(report, description) {
-  const list = (metrics) => table([
-    ["Metric", (metric) => metric.label],
-    ["Value", (metric) => amount(report.metrics[metric.name], metric.unit), true],
-    ["Normal", (metric) => formatNumber(description.normal[metric.name]), true],
-    ["Meaning", (metric) => h("span", { class: "soft" }, metric.help)],
-  ], metrics.filter((metric) => metric.name in report.metrics));
-  const outlook = description.metrics.filter((metric) => metric.supplied_only);
-  return [
-    list(description.metrics.filter((metric) => !metric.supplied_only)),
-    outlook.length > 0 && [
-      h("p", { class: isShort(report, description) ? "warn" : "soft" },
-        "These cover only demand that is on supply, so an outage makes them look better:"),
-      list(outlook),
-    ],
-  ];
 }

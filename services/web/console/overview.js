@@ -1,50 +1,57 @@
-// All twins, worst first.
+// All twins, worst first, beside all alerts.
 import { alertList } from "./alerts.js";
-import { button, h, quiet, show } from "./dom.js";
+import { h, show } from "./dom.js";
+import { LEVELS, twinAddress } from "./fleet.js";
+import { fullList } from "./list.js";
 import { tiles } from "./metrics.js";
-import { twinAddress } from "./fleet.js";
+import { store } from "./store.js";
+import { stateOf } from "./twin/state.js";
 import { counted, formatNumber, when } from "./words.js";
 
-const CARDS_AT_A_TIME = 30;
-const LEVELS = [["critical", "▲", "bad"], ["warning", "◆", "warn"], ["normal", "", "soft"], ["unheard", "", "soft"]];
+const CARDS_AT_FIRST = 30;
+/** A card's figures need a request of their own, so a long list has them only at its top. */
+const CARDS_WITH_FIGURES = 60;
+const COLUMNS = [
+  { title: "twin", value: ({ twin }) => twin.twin },
+  { title: "kind", value: ({ twin }) => twin.kind },
+  { title: "level", value: ({ level }) => level },
+  { title: "standing", value: ({ text }) => text },
+  { title: "alerts", value: ({ alerts }) => alerts.map((alert) => `${alert.rule}: ${alert.message}`).join("; ") },
+  { title: "last event", value: ({ twin }) => twin.ts },
+];
 
 export class OverviewPage {
-  limit = CARDS_AT_A_TIME;
+  element = h("div", { class: "overview" });
 
-  constructor(fleet) {
-    this.fleet = fleet;
-    this.search = h("input", { type: "search", placeholder: "Find a twin or a kind", "aria-label": "Find a twin", oninput: () => this.update() });
-    this.tally = h("div", { class: "row tally" });
-    this.cards = h("div", { class: "cards" });
-    this.alerts = h("section", { class: "panel" });
-    this.element = h("div", { class: "overview" },
-      h("div", { class: "cards" }, h("div", { class: "panel row" }, this.tally, this.search), this.cards), this.alerts);
+  /**
+   * @param {ReturnType<typeof import("./fleet.js").ranked>} twins
+   * @param {{level?: string, unknown?: string}} route
+   */
+  render(twins, { level, unknown }) {
+    if (!store.lists.has("twins")) store.lists.set("twins", { search: "", limit: CARDS_AT_FIRST });
+    const rows = level ? twins.filter((entry) => entry.level === level) : twins;
+    show(this.element,
+      h("section", { class: "panel stack", "aria-label": "Twins" },
+        unknown != null && h("p", { class: "warn", role: "alert" }, `◆ There is no twin called "${unknown}". These are the twins of this service.`),
+        h("div", { class: "row tally" },
+          h("h1", {}, h("a", { href: "#/", "aria-current": !level && "true" }, counted(twins.length, "twin"))),
+          Object.entries(LEVELS).map(([name, { sign, tone, label }]) => {
+            const count = twins.filter((entry) => entry.level === name).length;
+            const attributes = { href: `#/level/${name}`, class: tone, "aria-current": name === level && "true", "data-key": name };
+            return (count > 0 || name === level) && h("a", attributes, `${sign} ${formatNumber(count)} ${label}`.trim());
+          })),
+        fullList({ id: "twins", noun: "twins", columns: COLUMNS, rows, keyOf: ({ twin }) => twin.twin, empty: "No twin stands so.", body: (some) => some.map(card) })),
+      store.alerts.length > 0 && h("section", { class: "panel", id: "alerts" }, h("h2", {}, "Alerts"), alertList("alerts", store.alerts, true)));
+    return [];
   }
+}
 
-  update() {
-    const ranked = this.fleet.ranked(), wanted = this.search.value.trim().toLowerCase();
-    const found = ranked.filter(({ twin }) => twin.twin.toLowerCase().includes(wanted) || twin.kind === wanted);
-    const shown = found.slice(0, this.limit);
-    this.fleet.onShow = shown.map(({ twin }) => twin.twin);
-    const showMore = () => { this.limit += CARDS_AT_A_TIME; this.update(); };
-    show(this.tally, h("b", {}, counted(ranked.length, "twin")), LEVELS.map(([level, sign, tone]) => {
-      const count = ranked.filter((entry) => entry.level === level).length;
-      return count > 0 && h("span", { class: tone }, `${sign} ${formatNumber(count)} ${level}`);
-    }));
-    show(this.cards,
-      shown.map((entry) => this.card(entry)),
-      !found.length && quiet("No twin has this name."),
-      found.length > this.limit && button(`Show more of the other ${formatNumber(found.length - this.limit)}`, showMore));
-    show(this.alerts, h("h2", {}, "Alerts"), alertList(this.fleet.alerts, true));
-  }
-
-  card({ twin, text, sign, tone, level }) {
-    const description = this.fleet.descriptions.get(twin.twin);
-    return h("a", { class: `panel card ${level}`, href: twinAddress(twin.twin), "data-key": twin.twin },
-      h("div", {},
-        h("h1", {}, twin.twin),
-        h("div", { class: tone }, `${sign} ${text}`),
-        h("div", { class: "soft small" }, twin.kind, twin.ts && ` · last event ${when(twin.ts)}`)),
-      h("div", { class: "tiles" }, description && tiles(twin, description)));
-  }
+function card({ twin, text, sign, tone, level, isGone }, index) {
+  const description = index < CARDS_WITH_FIGURES && !isGone && stateOf(twin.twin).described();
+  return h("a", { class: `card ${isGone ? "gone" : level}`, href: twinAddress(twin.twin), "data-key": twin.twin },
+    h("div", {},
+      h("h2", {}, twin.twin),
+      h("div", { class: tone }, `${sign} ${text}`),
+      h("div", { class: "soft small" }, twin.kind, twin.ts && ` · last event ${when(twin.ts)}`)),
+    h("div", { class: "tiles" }, description && tiles(twin, description)));
 }

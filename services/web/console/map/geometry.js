@@ -39,6 +39,24 @@ function widened({ nodes, one_line }, aspect) {
   return nodes.map((node) => ({ ...node, x: node.x * factor, barEnd: node.x * factor }));
 }
 
+/** Return the part of a line between two distances along it. */
+export function slice(line, from, to) {
+  let passed = 0;
+  const inner = line.filter(([x, y], index) => {
+    passed += index && Math.hypot(x - line[index - 1][0], y - line[index - 1][1]);
+    return passed > from && passed < to;
+  });
+  const [start, end] = [from, to].map((distance) => along(line, distance));
+  return [[start.x, start.y], ...inner, [end.x, end.y]];
+}
+
+const smallest = (values) => values.reduce((a, b) => Math.min(a, b)), largest = (values) => values.reduce((a, b) => Math.max(a, b));
+
+function boundsOf(places) {
+  const xs = places.map(([x]) => x), ys = places.map(([, y]) => y);
+  return { left: smallest(xs), right: largest(xs), top: smallest(ys), bottom: largest(ys) };
+}
+
 export function shapesOf(diagram, aspect) {
   const nodes = new Map(widened(diagram, aspect).map((node) => [node.id, node]));
   const family = (link) => (link.child === link.end ? [link.start, link.end] : [link.end, link.start]).map((id) => nodes.get(id));
@@ -56,7 +74,8 @@ export function shapesOf(diagram, aspect) {
     const twin = parallel.get(pair) ?? 0;
     parallel.set(pair, twin + 1);
     let line = [[a.x, a.y], [b.x, b.y]], own = line;
-    if (twin) line = own = arc(a, b, 0.35 * Math.ceil(twin / 2) * (twin % 2 ? 1 : -1));
+    if (link.via.length) line = own = [line[0], ...link.via.map(({ x, y }) => [x, y]), line[1]];
+    else if (twin) line = own = arc(a, b, 0.35 * Math.ceil(twin / 2) * (twin % 2 ? 1 : -1));
     else if (link.child) {
       const [parent, child] = family(link);
       line = routeFrom(parent, child, isRow(parent, child));
@@ -64,36 +83,49 @@ export function shapesOf(diagram, aspect) {
       if (child === a) [line, own] = [line.toReversed(), own.toReversed()];
     } else if (link.curved) line = own = arc(a, b, 0.8 + 0.04 * lengthOf(line));
     const length = lengthOf(own), ends = { [a.id]: 0, [b.id]: 0 };
-    for (const device of link.devices) {
+    const devices = link.devices.map((device) => {
       const inset = Math.min(0.55, length * (link.devices.length > 1 ? 0.2 : 0.42)) + 0.3 * ends[device.node]++;
-      const place = along(own, device.node === a.id ? inset : length - inset);
-      marks.push({ ...place, shape: device.shape, component: device.component, label: device.component, isSwitch: true });
-    }
+      const distance = device.node === a.id ? inset : length - inset;
+      marks.push({ ...along(own, distance), shape: device.shape, component: device.component, label: device.component, isSwitch: true });
+      return { ...device, distance };
+    });
     const shape = ["line", "control"].includes(link.shape) ? link.one_way && "arrow" : link.shape;
     // The diagonals of a truss cross at their middles.
     const middle = along(own, length * (link.devices.length === 1 ? (link.devices[0].node === a.id ? 0.68 : 0.32) : link.point ? 0.62 : 0.5));
-    if (shape || link.component) marks.push({ ...middle, shape, component: link.component, label: link.component, point: link.point, onLink: true });
-    return { ...link, line, own };
+    const startsClosed = link.spare && !devices.length && Boolean(diagram.components[link.component]?.states.includes("closed"));
+    if (shape || link.component) marks.push({ ...middle, shape, component: link.component, label: link.component, point: link.point, onLink: true, startsClosed });
+    return { ...link, devices, line, own, length, bounds: boundsOf(line) };
   });
-  const xs = [], ys = [], frames = diagram.frames ?? [];
-  for (const { x, y } of marks) { xs.push(x); ys.push(y); }
-  for (const { x, y, width, height } of frames) { xs.push(x, x + width); ys.push(y, y + height); }
-  // Within its frame a name needs no system before it.
-  for (const mark of marks) mark.caption = frames.length ? mark.label?.slice(mark.label.indexOf("/") + 1) : mark.label;
-  // EPANET lets a node and a link have the same id. Its state is then the link's.
-  const onLinks = new Set(diagram.links.map((link) => link.component));
-  for (const mark of marks) mark.stateOf = mark.node && onLinks.has(mark.component) ? null : mark.component;
-  const needs = needsOf(diagram, marks);
-  const min = (values) => values.reduce((a, b) => Math.min(a, b)), max = (values) => values.reduce((a, b) => Math.max(a, b));
-  return { marks, lines, bars, frames, needs, shading: diagram.shading, bounds: { left: min(xs), right: max(xs), top: min(ys), bottom: max(ys) } };
+  const frames = diagram.frames ?? [];
+  const corners = [
+    ...marks.map(({ x, y }) => [x, y]),
+    ...lines.flatMap(({ via }) => via.map(({ x, y }) => [x, y])),
+    ...frames.flatMap(({ x, y, width, height }) => [[x, y], [x + width, y + height]]),
+  ];
+  const index = indexOf(marks);
+  return { marks, lines, bars, frames, ...index, needs: needsOf(diagram, index), shading: diagram.shading, bounds: boundsOf(corners) };
 }
 
-function needsOf({ needs = [], frames }, marks) {
-  const ofComponent = new Map(marks.flatMap((mark) => [mark.component, ...(mark.parts ?? [])].map((id) => [id, mark])));
-  const ofPoint = new Map(marks.map((mark) => [mark.point, mark]));
+// Components and places are looked up apart, because a pipe and a junction may have one id. The states of such an id are
+// the link's, and its readings are the node's.
+function indexOf(marks) {
+  const ofComponent = new Map(), ofPlace = new Map();
+  for (const mark of marks) {
+    for (const id of [mark.component, ...(mark.parts ?? [])]) if (id) ofComponent.set(id, mark);
+    for (const id of [mark.node && mark.label, mark.point]) if (id) ofPlace.set(id, mark);
+  }
+  for (const mark of marks) {
+    const [asComponent, asPlace] = [ofComponent.get(mark.component), ofPlace.get(mark.component)];
+    mark.sharesId = Boolean(asPlace?.component === mark.component && asComponent !== asPlace);
+    mark.stateOf = mark.sharesId && mark.node ? null : mark.component;
+  }
+  return { ofComponent, ofPlace };
+}
+
+function needsOf({ needs = [], frames }, { ofComponent, ofPlace }) {
   return needs.map(({ dependency, component, part, point }) => {
     const frame = frames.find(({ name }) => name === part);
-    const from = point ? ofPoint.get(point) : { x: frame.x, y: frame.y + frame.height / 2 }, to = ofComponent.get(component);
+    const from = point ? ofPlace.get(point) : { x: frame.x, y: frame.y + frame.height / 2 }, to = ofComponent.get(component);
     from.isCoupled = to.isCoupled = true;
     return { dependency, from, to };
   });

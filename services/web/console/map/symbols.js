@@ -21,6 +21,7 @@ export const SYMBOLS = {
   battery: (x, y, r) => box(x, y, 1.3 * r, 0.8 * r) + box(x + 1.5 * r, y, 0.2 * r, 0.35 * r),
   support: (x, y, r) => `M${x} ${y}l${1.1 * r} ${1.6 * r}h${-2.2 * r}zM${x - 1.8 * r} ${y + 1.6 * r}h${3.6 * r}`,
   breaker: (x, y, r) => box(x, y, r, r),
+  recloser: (x, y, r) => box(x, y, 0.8 * r, 0.8 * r) + circle(x, y, 1.5 * r),
   fuse: (x, y, r, dx, dy) => turned(x, y, r, dx, dy, [[-0.9, -0.4], [0.9, -0.4], [0.9, 0.4], [-0.9, 0.4]]),
   disconnector: (x, y, r, dx, dy) => turned(x, y, r, dx, dy, [[-1, 0], [0, 1], [1, 0], [0, -1]]),
   transformer: (x, y, r, dx, dy) =>
