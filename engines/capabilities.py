@@ -6,10 +6,10 @@ function below the class, which also answers for an engine that lacks the capabi
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from typing import Literal, NotRequired, Self, TypedDict, TypeVar
+from typing import Literal, NamedTuple, NotRequired, Self, TypedDict, TypeVar
 
 from engines.metrics import DEMAND, SUPPLIED, UNSERVED
-from engines.protocol import Engine, Points, Stage
+from engines.protocol import Assessment, Engine, Metric, Points, Stage
 from twin_models.events import Event
 
 E = TypeVar("E", bound=Engine)
@@ -27,6 +27,8 @@ class ContingencyRisk(TypedDict, total=False):
     waiting: float
     """The demand that no switching brings back before the repair."""
     single_point_of_failure: bool
+    limit: str
+    """The operating limit that keeps a part of that demand off, in words."""
 
 
 class RanksContingencies(ABC):
@@ -35,6 +37,21 @@ class RanksContingencies(ABC):
     @abstractmethod
     def rank_contingencies(self, limit: int) -> dict[str, ContingencyRisk] | None:
         """Return the components among which the worst `limit` are, or None if all must be tried."""
+
+
+class AssessesSecurity(ABC):
+    """An engine with metrics that take a search over all contingencies, which is too slow for each event."""
+
+    security_metrics: Sequence[Metric] = ()
+
+    @abstractmethod
+    def assess_security(self) -> Assessment:
+        """Return those of `security_metrics` that are known in the present state, with notes."""
+
+
+def security_metrics(engine: Engine) -> Sequence[Metric]:
+    """Return the metrics that only the contingency ranking gives, if the twin has any."""
+    return engine.security_metrics if isinstance(engine, AssessesSecurity) else ()
 
 
 class RepairGain(TypedDict):
@@ -106,6 +123,33 @@ class SequencesFaults(ABC):
 
         The engine is left in the last stage, so call it on a fork.
         """
+
+
+class SwitchingCheck(NamedTuple):
+    """What is unsafe about some changes, what could not be checked, and the trips that would follow."""
+
+    warnings: list[str]
+    notes: list[str]
+    trips: list[Event]
+
+
+class ChecksSwitching(ABC):
+    """An engine that knows when a switching is unsafe."""
+
+    @abstractmethod
+    def check_switching(self, events: Sequence[Event]) -> SwitchingCheck:
+        """Return the check of `events`, which are not applied."""
+
+    @abstractmethod
+    def switching_notes(self) -> list[str]:
+        """Return what is unsafe about the switches as they stand, such as a closed loop."""
+
+
+def check_switching(engine: Engine, events: Sequence[Event]) -> SwitchingCheck:
+    """Return the check of `events`, which is empty for a kind that has none."""
+    return (
+        engine.check_switching(events) if isinstance(engine, ChecksSwitching) else SwitchingCheck([], [], [])
+    )
 
 
 class Recloses(ABC):
@@ -384,3 +428,8 @@ class MetersPoints(ABC):
         metrics `demand` and `supplied`, which is 1 while it has all of its supply. An engine that changes
         with time has none. The timeline takes these readings out of order, and without assessing each.
         """
+
+    @property
+    def meters_commute(self) -> bool:
+        """Whether those readings may be taken out of order just now: no other fact is derived from them."""
+        return True

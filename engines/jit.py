@@ -50,6 +50,11 @@ def kernel(function: F) -> F:
     return _compiled(function, _nrt=False)
 
 
+def concurrent(function: F) -> F:
+    """Compile as `jit` does, and let other threads run meanwhile. It is for long searches."""
+    return _compiled(function, nogil=True)
+
+
 def _compiled(function: F, **options: bool) -> F:
     try:
         return cast(F, numba.njit(cache=True, **options)(function))

@@ -82,6 +82,8 @@ class Stage:
     assessment: Assessment
     points_off: list[str]
     note: str | None = None
+    warnings: Sequence[str] = ()
+    """What makes its steps unsafe or incomplete."""
 
 
 def vanished_note(states: Mapping[str, str]) -> str:

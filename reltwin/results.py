@@ -116,7 +116,7 @@ class WhatIf(Result):
 
     @property
     def after(self) -> Assessment:
-        """The state with the changes and nothing else: no breaker trips. `stages` plays that out."""
+        """The state with the changes. A breaker trips only if they close onto a fault; see `stages`."""
         return Assessment(self["after"] | {"seq": self["seq"]})
 
     @property
@@ -130,9 +130,14 @@ class WhatIf(Result):
         return dict(self.get("cost", {}))
 
     @property
+    def warnings(self) -> list[str]:
+        """What is unsafe about the changes or the plan, such as closing onto a fault."""
+        return list(self.get("warnings", ()))
+
+    @property
     def notes(self) -> list[str]:
-        """What you must know to trust the answer."""
-        return [*self.after.notes, *self["notes"]]
+        """What you must know to trust the answer, with the warnings first."""
+        return [*self.warnings, *self.after.notes, *self["notes"]]
 
     @property
     def changes(self) -> Table:

@@ -53,6 +53,8 @@ def assessment_report(
         "units": {metric.name: metric.unit for metric in shown},
         "notes": assessment.notes + caution(shown, metrics),
     }
+    if isinstance(engine, can.ChecksSwitching):
+        report["notes"] += engine.switching_notes()
     extras = {"bounds": assessment.bounds, "details": assessment.details}
     report |= {name: value for name, value in extras.items() if value}
     if isinstance(engine, can.ExplainsCascades):

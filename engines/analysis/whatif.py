@@ -35,6 +35,8 @@ def what_if(model: Model, before: Engine, present: Report, request: WhatIfReques
     before.advance(now)
     after, events = before.fork(), request.events(now)
     _apply(after, events)
+    check = can.check_switching(before, events)
+    _apply(after, check.trips)
     reports = [
         assessment_report(model, engine, engine.assess(), engine.metrics) | state_report(engine)
         for engine in map(can.with_backups_spent, (before, after))
@@ -55,7 +57,8 @@ def what_if(model: Model, before: Engine, present: Report, request: WhatIfReques
         "before": reports[0],
         "after": reports[1],
         "points": changed,
-        "notes": [stage.note for stage in stages if stage.note],
+        "warnings": [*check.warnings, *(warning for stage in stages for warning in stage.warnings)],
+        "notes": list(dict.fromkeys([*(stage.note for stage in stages if stage.note), *check.notes])),
     }
     if stages:
         result["stages"] = [_stage_json(stage) for stage in stages]

@@ -8,7 +8,7 @@ from twin_models.generation import Battery, Generator
 from twin_models.power import PowerModel
 from twin_models.weather import MAX_M_S, MAX_W_M2
 
-LOAD_KW = "load_kw"
+LOAD_KW, CURRENT_A = "load_kw", "current_a"
 AVAILABLE_KW, OUTPUT_KW, WIND_M_S, IRRADIANCE = "available_kw", "output_kw", "wind_m_s", "irradiance_w_m2"
 CHARGE_KWH, CHARGE_PCT = "charge_kwh", "charge_pct"
 # An idle unit draws a little, and one at full output may pass its rating. A reading in W is refused.
@@ -20,16 +20,30 @@ BRANCH = Component("branch", ("up", "down"))
 CLOSED_SWITCH = Component("switch", ("closed", "open"))
 OPEN_SWITCH = Component("switch", ("open", "closed"))
 LOAD = Component("load", quantities={LOAD_KW: (0, math.inf)})
+# With a power flow, a switch may also report what flows through it.
+THROUGH = {LOAD_KW: (-math.inf, math.inf), CURRENT_A: (0, math.inf)}
+MEASURED_CLOSED_SWITCH = Component("switch", CLOSED_SWITCH.states, THROUGH)
+MEASURED_OPEN_SWITCH = Component("switch", OPEN_SWITCH.states, THROUGH)
+EMBEDDED_GENERATOR = Component("embedded generator", quantities={OUTPUT_KW: (-math.inf, math.inf)})
+
+
+def has_flow(model: PowerModel) -> bool:
+    """Return whether a model's power flow is solved."""
+    return model.has_electrical_data and not model.has_phases
 
 
 def components_of(model: PowerModel) -> dict[str, Component]:
     """Return the sort of each component of the model, by its id."""
+    sorts = (
+        (MEASURED_CLOSED_SWITCH, MEASURED_OPEN_SWITCH) if has_flow(model) else (CLOSED_SWITCH, OPEN_SWITCH)
+    )
     return (
         {source.id: SOURCE for source in model.sources}
         | {unit.id: component_of(unit) for unit in model.units}
         | {branch.id: BRANCH for branch in model.branches}
-        | {switch.id: OPEN_SWITCH if switch.normally_open else CLOSED_SWITCH for switch in model.switches}
+        | {switch.id: sorts[switch.normally_open] for switch in model.switches}
         | {load.id: LOAD for load in model.loads}
+        | {generator.id: EMBEDDED_GENERATOR for generator in model.embedded_generators}
     )
 
 

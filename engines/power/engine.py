@@ -10,15 +10,19 @@ from engines.diagram import Diagram
 from engines.jit import Array
 from engines.meters import BEFORE_ZERO
 from engines.power.assessment import Assessor, GridAssessor
-from engines.power.components import BRANCH_CLASSES, LOAD_KW, components_of
+from engines.power.components import BRANCH_CLASSES, LOAD_KW, components_of, has_flow
 from engines.power.drawing import bus_names, power_diagram
+from engines.power.flow.allocation import ESTIMATED_BY, MEASURED
+from engines.power.flow.live import LiveFlow
+from engines.power.flow.metrics import FLOW_METRICS, SECURITY_METRICS
+from engines.power.flow.readings import FlowReadings
 from engines.power.islands.assessment import IslandAssessor
 from engines.power.islands.supply import IslandSupply
 from engines.power.islands.units import hazard_class
 from engines.power.metrics import METRICS, POINT_METRICS
 from engines.power.protection.assessment import NOT_HONOURED, ProtectionAssessor
 from engines.power.reliability import ranking
-from engines.power.restoration import flisr, island_repairs
+from engines.power.restoration import flisr, hazards, island_repairs, security
 from engines.power.restoration.switching import Switching
 from engines.power.supply import GridSupply, Supply
 from engines.power.topology.dominators import UNREACHED
@@ -29,7 +33,10 @@ from twin_models.power import PowerModel
 
 class PowerEngine(
     Engine,
+    can.AssessesSecurity,
     can.ChecksNeeds,
+    can.ChecksSwitching,
+    can.MeasuresElements,
     can.MetersPoints,
     can.RanksContingencies,
     can.RanksRepairs,
@@ -52,6 +59,9 @@ class PowerEngine(
 
     supply: Supply
     assessor: Assessor
+    flow: LiveFlow | None = None
+    """The power flow of a model with electrical data."""
+    _readings: FlowReadings | None = None
 
     def __init__(self, model: PowerModel, method: str | None = None) -> None:
         super().__init__(model, method)
@@ -66,6 +76,12 @@ class PowerEngine(
         self._ignores_protection_data = not model.is_passive and model.has_protection_data
         self.grid, self.unit_ids = self.supply.grid, self.supply.unit_ids
         self.metrics, self.point_metrics = self.assessor.metrics, self.assessor.point_metrics
+        self._closed_ties: frozenset[str] = frozenset()
+        if has_flow(model):
+            self.flow = LiveFlow(model, self.grid)
+            self.metrics, self.security_metrics = (*self.metrics, *FLOW_METRICS), SECURITY_METRICS
+        if self.flow or model.embedded_generators:
+            self._readings = FlowReadings(self.flow, self.supply, self.facts)
         self._bus_of_node = {self.grid.network.bus_nodes[bus]: name for bus, name in bus_names(model).items()}
         self._accept_hazard((*BRANCH_CLASSES, *sorted({hazard_class(unit) for unit in model.units})))
 
@@ -89,6 +105,10 @@ class PowerEngine(
     def local_meters(self) -> dict[str, str]:
         return {} if self.changes_with_time else dict.fromkeys(self.supply.loads.ids, LOAD_KW)
 
+    @property
+    def meters_commute(self) -> bool:
+        return not (self._readings and self._readings.meters)
+
     def likelihoods(self) -> dict[str, float]:
         return self._rates
 
@@ -99,6 +119,9 @@ class PowerEngine(
         fork = super().fork()
         fork.supply = self.supply.fork(fork.facts)
         fork.assessor, fork.grid = self.assessor.fork(fork.supply), fork.supply.grid
+        if self._readings:
+            fork.flow = self.flow.fork(fork.grid) if self.flow else None
+            fork._readings = self._readings.fork(fork.flow, fork.supply, fork.facts)
         return fork
 
     def unsupplied_nodes(self) -> list[str]:
@@ -110,7 +133,13 @@ class PowerEngine(
         return [n for n in needs if not (is_supplied(numbers[n]) if n else can.serves_all_demand(self))]
 
     def rank_contingencies(self, limit: int) -> dict[str, can.ContingencyRisk]:
-        return self.assessor.rank_contingencies(self._rates, limit)
+        if not self.flow or self.flow.unsolved():
+            return self.assessor.rank_contingencies(self._rates, limit)
+        unlimited = self.assessor.rank_contingencies(self._rates, len(self._rates))
+        return security.rank_with_limits(self, unlimited, limit)
+
+    def assess_security(self) -> Assessment:
+        return security.assess_security(self)
 
     def rank_repairs(self) -> dict[str, can.RepairGain]:
         if isinstance(self.supply, IslandSupply):
@@ -119,6 +148,16 @@ class PowerEngine(
 
     def fault_sequence(self, events: Sequence[Event]) -> list[Stage]:
         return flisr.fault_sequence(self, events)
+
+    def check_switching(self, events: Sequence[Event]) -> can.SwitchingCheck:
+        return hazards.check_switching(self, events)
+
+    def switching_notes(self) -> list[str]:
+        looped = self._closed_ties and hazards.ties_in_loops(self, sorted(self._closed_ties))
+        return [hazards.loop_note(looped)] if looped else []
+
+    def element_values(self) -> list[can.ElementValues]:
+        return self.flow.element_values() if self.flow else []
 
     def switching_after_repair(self, repaired: Collection[str]) -> list[Event]:
         return Switching(self.fork()).reclose_around(repaired) if len(self.facts) > len(self.down) else []
@@ -136,13 +175,21 @@ class PowerEngine(
         assessment = self.assessor.assess()
         if self._ignores_protection_data:
             assessment.notes = [*assessment.notes, NOT_HONOURED]
+        if self.flow and self._readings:
+            self.flow.add_to(assessment)
+            self._readings.add_to(assessment)
         return assessment
 
     def _interpret(self, event: Event) -> None:
+        readings = self._readings
         if event.value is not None:
-            self.supply.take_reading(self._put, event)
+            if not (readings and readings.take_reading(self._put, event)):
+                self.supply.take_reading(self._put, event)
             return
+        shed = self.supply.shed_shares().copy() if readings and readings.meters else None
         super()._interpret(event)
+        if readings and shed is not None:
+            readings.take_back_falls(self._put, shed, event.ts)
         if self.supply.loads.at_zero:
             self.supply.take_back_zeros(self._put, event.ts)
 
@@ -154,10 +201,14 @@ class PowerEngine(
         if aspect == STATE:
             self.supply.set_state(name, state := value or self.components[name].states[0])
             self.assessor.set_state(name, state)
+            if value == "closed" or name in self._closed_ties:
+                self._closed_ties ^= {name}
         elif aspect == BEFORE_ZERO:
             self.supply.loads.note_zero(name, value)
-        else:
+        elif not (self._readings.owns(key, value) if self._readings else aspect in (MEASURED, ESTIMATED_BY)):
             self.supply.set_value(key, value)
+        if self.flow:
+            self.flow.fact_changed(key, value)
 
     def _hazard_changed(self) -> None:
         self._rates = self._failure_rates()

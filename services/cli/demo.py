@@ -29,7 +29,7 @@ from twin_models.schema import Model
 from twin_models.times import parse_duration_s
 
 TOWN, STORM = "town", "town-storm"
-MODELS = [TOWN, "rbts-bus2", "rbts-bus4", "damavand", "isin", "two-loop", "bar25"]
+MODELS = [TOWN, "rbts-bus2", "rbts-bus4", "riverside", "damavand", "isin", "two-loop", "bar25"]
 HISTORY_S = 300
 # An hour of the storm takes 8 s, so that all of it is seen in the first minute.
 STORM_SPEED = 450

@@ -46,6 +46,8 @@ def _readings(values: Sequence[str]) -> dict[str, Any]:
 def print_answer(answer: Mapping[str, Any]) -> None:
     """Print the answer to a what-if request."""
     before, after = answer["before"], answer["after"]
+    for warning in answer.get("warnings", ()):
+        print(f"Warning: {warning}")
     print(f"What if, on a copy of {answer['twin']} after {counted(answer['seq'], 'event')}:\n")
     rows = [
         [name, format_number(before["metrics"].get(name)), format_number(after["metrics"].get(name)), unit]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, Self
 
 from engines.jit import Array
+from engines.power.flow.live import LiveFlow
 from engines.power.reliability.grid import Grid
 from engines.power.supply import Supply
 from engines.protocol import Assessment, Component, Key, Points, Undo
@@ -20,9 +21,11 @@ class SwitchedNetwork(Protocol):
     down: set[str]
     grid: Grid
     supply: Supply
+    flow: LiveFlow | None
 
     def apply(self, event: Event) -> Undo: ...
     def revert(self, undo: Undo) -> None: ...
+    def restore(self, facts: Iterable[tuple[Key, Any]]) -> Undo: ...
     def fork(self) -> Self: ...
     def state(self, component: str) -> str: ...
     def assess(self) -> Assessment: ...

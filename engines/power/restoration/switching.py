@@ -3,10 +3,14 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from engines.jit import Array
 from engines.power.components import BRANCH
 from engines.power.restoration.network import SwitchedNetwork
-from engines.power.topology.dominators import ROOT
+from engines.power.topology.dominators import ROOT, UNREACHED
 from engines.protocol import STATE
 from twin_models.events import Event
 from twin_models.power import Switch
@@ -29,6 +33,7 @@ class Switching:
         self._switches: dict[int, list[Switch]] = defaultdict(list)
         for switch in engine.model.switches:
             self._switches[self._network.first_edge[switch.id]].append(switch)
+        self.by_id = {switch.id: switch for switch in engine.model.switches}
         self._ties = [switch.id for switch in engine.model.switches if switch.normally_open]
 
     def trip(self, branch: str) -> Boundary:
@@ -38,28 +43,51 @@ class Switching:
             branch,
             lambda edge: (
                 bool(grid.open_switches[edge] or grid.edge_down[edge])
-                or any(switch.protective for switch in self._switches.get(edge, ()))
+                or bool(self._cutting(edge, lambda switch: switch.protective))
             ),
         )
         devices = {
-            edge: next(switch.id for switch in self._switches[edge] if switch.protective)
+            edge: self._cutting(edge, lambda switch: switch.protective)
             for edge in edges
             if not grid.open_switches[edge] and not grid.edge_down[edge]
         }
-        trial = [Event(name, "open") for name in devices.values()] + [Event(name, "down") for name in sources]
+        trial = [Event(name, "open") for names in devices.values() for name in names]
+        trial += [Event(name, "down") for name in sources]
         undo = [change for event in trial for change in self._engine.apply(event)]
-        feeding = frozenset(name for edge, name in devices.items() if self._live_sides(edge))
+        feeding = frozenset(
+            name for edge, names in devices.items() if self._live_sides(edge) for name in names
+        )
         self._engine.revert(undo)
         return Boundary(feeding, sources)
 
-    def isolation(self, branch: str) -> Boundary:
-        """Return the nearest switches on all sides of `branch`."""
-        edges, sources = self._spread(branch, lambda edge: edge in self._switches)
+    def isolation(self, branch: str, locked: Collection[str] = ()) -> Boundary:
+        """Return the nearest switches on all sides of `branch` that are open, or are not `locked`."""
+        edges, sources = self._spread(branch, lambda edge: bool(self.to_open(edge, locked)))
+        return Boundary(frozenset(name for edge in edges for name in self.to_open(edge, locked)), sources)
 
-        def handiest(edge: int) -> str:
-            return min(self._switches[edge], key=lambda s: (not s.normally_open, s.protective)).id
+    def to_open(self, edge: int, locked: Collection[str] = ()) -> list[str]:
+        """Return the handiest switches that part an edge on all its phases, or none if none can."""
+        if len(switches := self._switches.get(edge, [])) == 1 and not self._network.switch_phases:
+            name = switches[0].id
+            return [] if name in locked and not self.is_open(name) else [name]
+        return self._cutting(
+            edge,
+            lambda switch: switch.id not in locked or self.is_open(switch.id),
+            lambda s: (not self.is_open(s.id), not s.normally_open, not s.remote, s.protective),
+        )
 
-        return Boundary(frozenset(map(handiest, edges)), sources)
+    def open_at(self, edge: int) -> list[str]:
+        """Return the switches that stand open at an edge."""
+        return [switch.id for switch in self._switches.get(edge, ()) if self.is_open(switch.id)]
+
+    def is_open(self, name: str) -> bool:
+        return self._engine.state(name) == "open"
+
+    def touching(self, nodes: Array) -> list[str]:
+        """Return the open switches that have one of the masked nodes on either side."""
+        edges = self._network.edges
+        near = np.flatnonzero((nodes[edges["u"]] | nodes[edges["v"]]) & (self._engine.grid.open_switches > 0))
+        return [name for edge in near.tolist() for name in self.open_at(edge)]
 
     def rearrange(self, held_open: Collection[str]) -> list[Event]:
         """Go as near to normal as `held_open` allows, and close the ties that bring load back.
@@ -123,6 +151,20 @@ class Switching:
         grid, first = self._engine.grid, self._network.first_edge[branch]
         return any(not grid.open_switches[edge] and self._live_sides(edge) for edge in (first, first + 1))
 
+    def _cutting(
+        self, edge: int, usable: Callable[[Switch], bool], order: Callable[[Switch], Any] | None = None
+    ) -> list[str]:
+        """Return the first usable switch that opens all phases of an edge, or else one for each phase."""
+        if not (switches := list(filter(usable, self._switches.get(edge, ())))):
+            return []
+        poles, wiring = self._network.switch_phases, self._network.wiring
+        if whole := [switch for switch in switches if switch.id not in poles]:
+            return [(min(whole, key=order) if order else whole[0]).id]
+        covered = {phase for switch in switches for phase in poles[switch.id]}
+        return (
+            [switch.id for switch in switches] if wiring and covered >= set(wiring.edge_phases[edge]) else []
+        )
+
     def _moved(self) -> list[str]:
         facts = self._engine.facts.items()
         return [name for (name, aspect), state in facts if aspect == STATE and state != "down"]
@@ -138,7 +180,9 @@ class Switching:
         waiting = {edge: names for edge, names in ends.items() if not any(n in held_open for n in names)}
         closed: list[list[str]] = []
         while (edge := next((edge for edge in waiting if self._live_sides(edge) == 1), None)) is not None:
-            if self._close_unless_onto_a_fault(names := waiting.pop(edge)):
+            if not self._lacks_phases(edge, names := waiting.pop(edge)) and self._close_unless_onto_a_fault(
+                names
+            ):
                 closed.append(names)
         reached = gain()
         for names in reversed(closed):
@@ -146,6 +190,23 @@ class Switching:
             if gain() != reached:
                 engine.revert(undo)
         return [name for names in closed for name in names if engine.state(name) == "closed"]
+
+    def _lacks_phases(self, edge: int, names: list[str]) -> bool:
+        """Return whether closing a tie would feed a part that needs more phases than the tie carries."""
+        grid, wiring = self._engine.grid, self._network.wiring
+        if not wiring or not any(name in self._ties for name in names):
+            return False
+        nodes = self._network.load_nodes[grid.load_order]
+
+        def half_fed() -> int:
+            is_live = grid.protection.nodes["group"][nodes] != UNREACHED
+            return int(np.count_nonzero(is_live & (grid.loads["supplied"] == 0)))
+
+        before = half_fed()
+        undo = [change for name in names for change in self._engine.apply(Event(name, "closed"))]
+        lacks = half_fed() > before and min(len(grid.live_phases(end)) for end in (edge, edge ^ 1)) < 3
+        self._engine.revert(undo)
+        return lacks
 
     def _close_unless_onto_a_fault(self, names: list[str]) -> bool:
         grid = self._engine.grid

@@ -32,8 +32,8 @@ def opened(document, engine):
     return {switch["id"] for switch in document["switches"] if engine.state(switch["id"]) == "open"}
 
 
-def safely_restorable(document, down):
-    """Loads that a source can reach with every switch free, keeping out of the zone of each failed branch."""
+def safely_restorable(document, down, held_open=()):
+    """Loads that a source can reach with the other switches free, avoiding each failed branch's zone."""
     switched = {(switch["branch"], switch["bus"]) for switch in document["switches"]}
     ends = [(branch["id"], branch[side]) for branch in document["branches"] for side in ("from", "to")]
 
@@ -44,7 +44,8 @@ def safely_restorable(document, down):
 
     barred = grow(set(down), [end for end in ends if end not in switched])
     sources = {source["bus"] for source in document["sources"] if source["id"] not in down} - barred
-    reached = grow(sources, [end for end in ends if not barred & set(end)])
+    held = {(switch["branch"], switch["bus"]) for switch in document["switches"] if switch["id"] in held_open}
+    reached = grow(sources, [end for end in ends if not barred & set(end) and end not in held])
     return {load["id"] for load in document["loads"] if load["bus"] in reached}
 
 
@@ -136,11 +137,18 @@ def test_the_switching_plan_is_safe_and_brings_back_all_that_can_be(seed):
     faults = [Event(name, "down") for name in rng.sample(healthy, min(len(healthy), rng.choice([1, 1, 2])))]
     was_on = {name for name, point in engine.points().items() if point["supplied"]}
     stages = engine.fork().fault_sequence(faults)
+    unexplained = {s["id"] for s in document["switches"] if not s.get("normally_open")} & opened(
+        document, engine
+    )
+    was_live = live_nodes(document, engine)
+    if not was_live >= {fault.component for fault in faults if fault.component.startswith("L")}:
+        return  # a fault in a dead part may explain open switches: see test_abnormal_states.py
     for fault in faults:
         engine.apply(fault)
     for stage in stages:
         for step in stage.steps:
             if step.state == "closed":
+                assert step.component not in unexplained
                 switch = next(row for row in document["switches"] if row["id"] == step.component)
                 assert not {switch["branch"], switch["bus"]} <= live_nodes(document, engine), (
                     "it closes a loop"
@@ -149,4 +157,6 @@ def test_the_switching_plan_is_safe_and_brings_back_all_that_can_be(seed):
             assert stage.name == "trip" or engine.assess().metrics["faults_unisolated"] == 0
         assert engine.assess().metrics == stage.assessment.metrics
         assert set(stage.points_off) == {name for name in was_on if not engine.points()[name]["supplied"]}
-    assert set(stages[-1].points_off) == set(stages[0].points_off) - safely_restorable(document, engine.down)
+    left_off = set(stages[0].points_off) - safely_restorable(document, engine.down, unexplained)
+    # A way through a part that an unexplained opening keeps dead is not taken.
+    assert set(stages[-1].points_off) >= left_off if unexplained else set(stages[-1].points_off) == left_off
