@@ -30,7 +30,7 @@ class Device:
 
     component: str
     node: str
-    shape: Literal["breaker", "fuse", "disconnector"]
+    shape: Literal["breaker", "recloser", "fuse", "disconnector"]
 
 
 @dataclass(frozen=True, slots=True)

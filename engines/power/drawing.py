@@ -21,8 +21,7 @@ def power_diagram(model: PowerModel) -> Diagram:
     bus = bus_names(model)
     devices = defaultdict(list)
     for switch in model.switches:
-        shape = "breaker" if switch.type == "recloser" else switch.type
-        devices[switch.branch].append(Device(switch.id, bus[switch.bus], shape))
+        devices[switch.branch].append(Device(switch.id, bus[switch.bus], switch.type))
     ties = {switch.branch for switch in model.switches if switch.normally_open}
     nodes = [Node(source.id, "source", component=source.id) for source in model.sources]
     scale = east_west_scale(model.places.values())

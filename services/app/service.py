@@ -53,7 +53,8 @@ from twin_models.wire.mqtt import service_topic, twin_topic
 CLOCK_EVERY_S = 0.25
 FIRST_CONNECTION_S = 3
 STOP_WAIT_S = 3
-STATUS_ORDER = ["unacknowledged", "acknowledged", "returned-unacknowledged", "shelved"]
+# An acknowledged alert is still firing, so only a graver one stands before it.
+STATUS_RANK = {"unacknowledged": 0, "acknowledged": 0, "returned-unacknowledged": 1, "shelved": 2}
 SEVERITY_ORDER = ["critical", "warning", "info"]
 
 log = logging.getLogger(__name__)
@@ -228,10 +229,8 @@ class Service:
     def alerts(self) -> list[dict[str, Any]]:
         """Return the open alerts, the most urgent first."""
         found = [alert for twin in self.twins.values() for alert in twin.view.alerts]
-        found.sort(key=lambda alert: -alert["id"])
-        return sorted(
-            found, key=lambda a: (STATUS_ORDER.index(a["status"]), SEVERITY_ORDER.index(a["severity"]))
-        )
+        found.sort(key=lambda alert: (alert["status"] == "acknowledged", -alert["id"]))
+        return sorted(found, key=lambda a: (STATUS_RANK[a["status"]], SEVERITY_ORDER.index(a["severity"])))
 
     def health(self) -> dict[str, Any]:
         """Return the body of `/readyz`. Sinks do not affect `ready`: the metrics are right without them."""

@@ -114,10 +114,15 @@ def control_routes(service: Service, closing: threading.Event) -> APIRouter:
 
     @router.get("/twins/{twin}/risks")
     def risks(
-        twin: str, wait_s: Annotated[float, Query(ge=0, le=RISKS_WAIT_S)] = RISKS_WAIT_S
+        twin: str,
+        wait_s: Annotated[float, Query(ge=0, le=RISKS_WAIT_S)] = RISKS_WAIT_S,
+        progress: bool = False,
     ) -> JSONResponse:
         """The contingencies and the repairs that matter most, with the `seq` that they were ranked at."""
-        return JSONResponse(service.risks.report(find_twin(service, twin), wait_s))
+        report = service.risks.report(find_twin(service, twin), wait_s)
+        if not progress:  # its counts belong to this run of the service, and only the console needs them
+            del report["rankings"]
+        return JSONResponse(report)
 
     @router.get("/twins/{twin}/risks/{ranking}")
     def whole_ranking(twin: str, ranking: Literal["next_failures", "repairs"]) -> JSONResponse:

@@ -40,7 +40,7 @@ async def changes(
                 rest = AT_MOST_EVERY_S
             told[""], told_at = status, began
             news = {"status": status, "alerts": service.alerts(), "twins": twins}
-            about = {"now": format_instant(time.time_ns()), "session": who._asdict()}
+            about = {"now": format_instant(service.clock.now()), "session": who._asdict()}
             yield f"data: {json.dumps(news | about | {'opens_on': service.opens_on})}\n\n"
         await asyncio.sleep(rest)
 

@@ -114,7 +114,9 @@ def test_a_change_with_no_event_outdates_the_rankings(site, page):
 
     def has_the_newest_rankings():
         page.wait_for_timeout(50)
-        return fetched[-1].json()["rankings"] == served.get("twins/backed-up/risks")["rankings"]
+        return (
+            fetched[-1].json()["rankings"] == served.get("twins/backed-up/risks", progress=True)["rankings"]
+        )
 
     eventually(has_the_newest_rankings)
     page.route("**/risks?*", lambda route: route.abort())

@@ -56,7 +56,7 @@ export class TwinState {
     /** @type {Resource<Report>} */
     this.earlier = new Resource((at) => read("", { at }), 300);
     this.answer = new Resource((request) => post(twinRoute(name, "whatif"), request), 300);
-    this.risks = new Resource(() => read("risks", { wait_s: 0 }), 100);
+    this.risks = new Resource(() => read("risks", { wait_s: 0, progress: true }), 100);
     this.ranking = new Resource((list) => read(`risks/${list}`), 1000);
     this.order = new Resource((crews) => read("repair-order", { crews }), 300);
     this.events = new Resource((wanted) => readEvents(read, wanted, this.log.limit), 300);
