@@ -20,7 +20,7 @@ class Comparison:
     baseline: str
     base: float
     at_most: float | None
-    unit: Literal["s", "MB", "kg"] = "s"
+    unit: Literal["s", "MB", "kg", ""] = "s"
 
     @property
     def met(self) -> bool:
@@ -33,6 +33,8 @@ class Comparison:
         return [*metrics, _ratio(self.value / self.base), target, verdict]
 
     def _shown(self, amount: float) -> str:
+        if not self.unit:
+            return f"{amount:,.0f}"
         if self.unit == "MB":
             return f"{amount:.{0 if amount >= 10 else 2}f} MB"
         if self.unit == "kg":

@@ -7,6 +7,7 @@ from twin_models.water.network import Network
 DEMAND = "demand"
 PRESSURE = "pressure_m"
 LEVEL = "level_m"
+FLOW = "flow"
 
 MAX_FLOW_LPS = 1e6
 PRESSURE_RANGE_M = (-20, 10_000)
@@ -22,9 +23,10 @@ INFLOW = Component("junction", quantities={DEMAND: (-MAX_FLOW_LPS, MAX_FLOW_LPS)
 def components_of(model: WaterModel, network: Network) -> dict[str, Component]:
     """Return what each component may report, by id.
 
-    A link and a node with the same id are one component, with the link's states and the node's readings.
+    A link and a node with the same id are one component, with the link's states and the readings of both.
     """
-    sorts = {noun: Component(noun, LINK_STATES) for noun in set(network.link_nouns)}
+    flow = {FLOW: (-MAX_FLOW_LPS, MAX_FLOW_LPS)}
+    sorts = {noun: Component(noun, LINK_STATES, flow) for noun in set(network.link_nouns)}
     found = {name: sorts[noun] for name, noun in zip(network.link_ids, network.link_nouns, strict=True)}
     found |= {valve.name: ISOLATION_VALVE for valve in model.isolation_valves}
     nodes = {n: INFLOW if n in network.inflows else JUNCTION for n in range(network.junctions)}
@@ -35,7 +37,7 @@ def components_of(model: WaterModel, network: Network) -> dict[str, Component]:
     for number, node in nodes.items():
         name = network.node_ids[number]
         if link := found.get(name):
-            both = Component(f"{link.noun} and a {node.noun}", link.states, node.quantities)
+            both = Component(f"{link.noun} and a {node.noun}", link.states, {**node.quantities, **flow})
             node = shared.setdefault((id(link), id(node)), both)
         found[name] = node
     return found

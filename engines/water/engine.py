@@ -22,8 +22,11 @@ from engines.water.assessing import (
     residuals_m,
 )
 from engines.water.breaks import DrainingNetwork
+from engines.water.bursts.comparison import Comparison
+from engines.water.bursts.findings import add_findings, likely_area
+from engines.water.bursts.monitor import VERDICT, BurstMonitor
 from engines.water.clock import PatternClock
-from engines.water.components import DEMAND, LEVEL, PRESSURE, components_of
+from engines.water.components import DEMAND, FLOW, LEVEL, PRESSURE, components_of
 from engines.water.drawing import water_diagram
 from engines.water.estimate import ESTIMATED_LEVEL, SETTING, STARTED_AT, STEPPED_AT, Estimator, Present
 from engines.water.hydraulic_model import M3_PER_H_IN_LPS, HydraulicModel, Situation, SteadyState
@@ -49,7 +52,7 @@ RESUME_BEFORE = 24 * HOUR
 _UNKNOWN = -1
 
 
-class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsUp):
+class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.MeasuresElements, can.TracesSupply, can.WarmsUp):
     """A water network in its present state, solved as one pressure-driven steady state by EPANET.
 
     From the first `advance` on, its `Estimator` moves the tanks and runs the controls.
@@ -77,6 +80,7 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
         self._clock = PatternClock(model, network)
         self.estimator = Estimator(model, network, self._clock)
         self._normal = Normal(self.hydraulic_model, self.estimator)
+        self._monitor = BurstMonitor()
         self._estimates_from = 0
         self._first_pattern_s = network.pattern_start_s + round(check_hour(hour) * 3600)
         self._notes_without_time = notes_without_time(network)
@@ -143,7 +147,14 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
         known = assessment.metrics.get("unserved")
         return M3_PER_H_IN_LPS * (assessment.bounds["unserved"][0] if known is None else known)
 
+    def element_values(self) -> list[can.ElementValues]:
+        return likely_area(self.facts.get(VERDICT))
+
     def next_change(self) -> int | None:
+        step, verdict = self._next_step(), self._monitor.next_change(self.facts)
+        return step if verdict is None else verdict if step is None else min(step, verdict)
+
+    def _next_step(self) -> int | None:
         period_end = self.facts.get(PERIOD_END, 0) if self.network.longest_pattern_s else None
         if STEPPED_AT in self.facts:
             if self._step_end == _UNKNOWN:
@@ -186,6 +197,7 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
     def fork(self) -> Self:
         fork = super().fork()
         fork._known = {aspect: dict(known) for aspect, known in self._known.items()}
+        fork._monitor = self._monitor.fork()
         return fork
 
     def load_solvers(self) -> None:
@@ -237,6 +249,7 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
         )
         found.notes += [ESTIMATED] * self.estimator.has_work if is_running else self._notes_without_time
         found.metrics["failure_rate"] = self._failures_per_yr
+        add_findings(found, self.facts.get(VERDICT))
         add_normal(found, state, normal)
         if self.network.tanks and state.supply:
             names = self._normal.tanks_running_empty(state, normal, self._floors_m) if is_running else []
@@ -277,14 +290,21 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
         intact.look_ahead_from(start)
         return intact
 
+    def _comparison(self) -> Comparison:
+        known, switched = self._known, self.estimator.controls.links
+        return Comparison(
+            self.hydraulic_model.hydraulics, self.steady_state(), switched, known[STATE], known[LEVEL]
+        )
+
     def _pass_time(self, instant: int) -> None:
+        self._monitor.pass_time(self.facts, self._put, instant, self._comparison)
         if STEPPED_AT not in self.facts:
             self._take_period(instant)
             if instant >= self._estimates_from and (self.estimator.has_work or self._estimates_from):
                 self.estimator.start(self._present(), instant)
             return
         steps = 0
-        while self.facts[STEPPED_AT] < instant and (due := self.next_change()) is not None and due <= instant:
+        while self.facts[STEPPED_AT] < instant and (due := self._next_step()) is not None and due <= instant:
             if (steps := steps + 1) > MAX_STEPS_AT_ONCE and due < instant - RESUME_BEFORE:
                 self.estimator.start(self._present(), due := instant - RESUME_BEFORE)
             else:
@@ -298,8 +318,13 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
             self._put(PERIOD_END, end)
 
     def _interpret(self, event: Event) -> None:
-        is_running = STEPPED_AT in self.facts
-        if is_running and event.quantity != PRESSURE:
+        if event.quantity in (PRESSURE, FLOW):
+            super()._interpret(event)
+            # Stored history stays as it was, and a late reading belongs to a state that has passed.
+            if event.ts > 0 and event.ts >= max(self._estimates_from, self._state_since()):
+                self._monitor.take(self.facts, self._put, event)
+            return
+        if is_running := STEPPED_AT in self.facts:
             self._book_flows(event.ts)
         if event.value is not None and event.quantity == DEMAND:
             self._take_demand(event.component, event.value, event.ts)
@@ -315,8 +340,12 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
             )
         else:
             super()._interpret(event)
-        if event.quantity != PRESSURE and self._known[BEFORE_ZERO]:
+        if self._known[BEFORE_ZERO]:
             self._take_back_zeros(event.ts)
+
+    def _state_since(self) -> int:
+        """Return since when the present steady state holds, or 0 if time has never changed it."""
+        return self.present_instant() if STEPPED_AT in self.facts or PERIOD_END in self.facts else 0
 
     def _book_flows(self, ts: int) -> None:
         """Count the present flows up to an event that may change them."""
@@ -410,6 +439,7 @@ class WaterEngine(DrainingNetwork, can.ChecksNeeds, can.TracesSupply, can.WarmsU
 
     def _fact_changed(self, key: Key, value: Any) -> None:
         name, aspect = key
+        self._monitor.fact_changed(key, value)
         if aspect in self._known:
             if value is None:
                 del self._known[aspect][name]

@@ -1,5 +1,6 @@
 """Pressure-driven steady states, solved by the EPANET toolkit in one open project."""
 
+import functools
 import math
 import threading
 from collections.abc import Mapping
@@ -88,6 +89,17 @@ class Solution(NamedTuple):
     """The head above the file's in m, and the inflow in L/s, of each reservoir that rules watch."""
 
 
+class FullSolution(NamedTuple):
+    """A solution with the state of every link. The arrays are valid only if it converged."""
+
+    solution: Solution
+    flows_lps: Array
+    heads_m: Array
+    is_open: Array
+    link_types: Array
+    """The toolkit's code of each link's type."""
+
+
 def normal_conditions(network: Network, hour: float = 0) -> Conditions:
     """Return the conditions of the intact network, `hour` hours into its patterns."""
     pattern_s = network.pattern_start_s + round(hour * 3600)
@@ -146,6 +158,22 @@ class Hydraulics:
         with self._lock:
             self.solve(conditions)
             return self._project.link_values(toolkit.FLOW) * self.network.flow_unit_lps
+
+    def solve_in_full(self, conditions: Conditions) -> FullSolution:
+        """Return what `solve` does, with every link's flow and every node's head."""
+        with self._lock:
+            solution, network, project = self.solve(conditions), self.network, self._project
+            return FullSolution(
+                solution,
+                project.link_values(toolkit.FLOW) * network.flow_unit_lps,
+                project.node_values(toolkit.HEAD) * network.length_unit_m,
+                project.link_values(toolkit.STATUS) > 0,
+                self._link_types,
+            )
+
+    @functools.cached_property
+    def _link_types(self) -> Array:
+        return np.array([toolkit.getlinktype(self._handle, n + 1) for n in range(self._project.links)])
 
     def set_pipes(self, diameters_mm: Array, roughness: Array) -> None:
         """Set diameters and roughness, in the order of `network.pipes`. Use it only on a private instance."""

@@ -1,5 +1,6 @@
 """The command that runs studies."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -24,6 +25,7 @@ KINDS_OF_STUDIES = {
     "topologies": ["cyber-power"],
     "ageing": ["water"],
     "criticality": ["water"],
+    "leak": ["water"],
 }
 
 
@@ -58,6 +60,9 @@ def study(
         list[str] | None,
         Option(metavar="PERIOD=N", help="Make faults N times as likely in a period: dec-feb,17-20=3."),
     ] = None,
+    events: Annotated[
+        Path | None, Option(metavar="FILE", help="The readings in which to look for a burst.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run a long computation on a model."""
@@ -65,6 +70,6 @@ def study(
     from services.studies.running import running
 
     flags: dict[str, object] = {"samples": samples, "years": years, "hour": hour, "weight": weight or None}
-    flags |= {"precision": precision, "precision_for": precision_for}
+    flags |= {"precision": precision, "precision_for": precision_for, "events": events}
     with running(seed, workers, scheduler, scheduler_wait) as run:
         study.study(name, model, run, plot, as_json, **flags)

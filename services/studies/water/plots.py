@@ -102,13 +102,24 @@ def draw_criticality(name: str, network: Network, data: Report, figure: "Figure"
     _tidy(bars, f"The worst {noun}s", "m³/yr")
 
 
-def _draw_map(axes: "Axes", network: Network, rows: list[Report], scale: Any) -> None:
+def draw_pipes(axes: "Axes", network: Network) -> tuple[Any, Any, float]:
+    """Draw the network in grey, and return its nodes' places, its links' ends and its lines' width."""
     from matplotlib.collections import LineCollection
 
     places = np.array([position or (np.nan, np.nan) for position in network.positions])
     lines = np.stack([places[network.start], places[network.end]], axis=1)
     width = float(np.clip(30 / np.sqrt(len(lines)), 0.5, 2.5))
     axes.add_collection(LineCollection(list(lines), colors=HARMLESS, linewidths=width))
+    axes.margins(0.08)
+    axes.set_aspect("equal", "datalim")
+    axes.axis("off")
+    return places, lines, width
+
+
+def _draw_map(axes: "Axes", network: Network, rows: list[Report], scale: Any) -> None:
+    from matplotlib.collections import LineCollection
+
+    places, lines, width = draw_pipes(axes, network)
     # The worst last, so that they lie on top.
     costly = [
         (pipe, row[TOTAL]) for row in reversed(rows) for pipe in row["pipes"] if row[TOTAL] >= scale.norm.vmin
@@ -148,9 +159,6 @@ def _draw_map(axes: "Axes", network: Network, rows: list[Report], scale: Any) ->
                 bbox={"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": HARMLESS},
                 arrowprops={"arrowstyle": "-", "linewidth": 0.7},
             )
-    axes.margins(0.08)
-    axes.set_aspect("equal", "datalim")
-    axes.axis("off")
     axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, -0.08))
 
 

@@ -27,7 +27,7 @@ def test_a_state_names_the_link_and_a_reading_the_node_of_one_id():
     engine = engine_of(TWO_LOOP, ("4", "down"), ("4", None, 10.0), reading("4", "pressure_m", 40))
     assert (engine.down, engine.points()["4"]["demand"]) == ({"4"}, 10)
     assert "pressure_residual_m" in engine.points()["4"]
-    with pytest.raises(InputError, match="pipe and a junction: it reports demand or pressure_m"):
+    with pytest.raises(InputError, match="pipe and a junction: it reports demand, pressure_m or flow"):
         engine.apply(reading("4", "level_m", 1))
     with pytest.raises(InputError, match='"A" is a junction'):
         engine_of(ONE_PIPE, ("A", "down"))
