@@ -78,6 +78,27 @@ def of_doubts(doubts: Sequence[tuple[str, str]], layer: str) -> list[Section]:
     return [(f"Doubtful places ({len(doubts):,}; open {layer} in your GIS):", entries)] if doubts else []
 
 
+def lasting_doubts(imported: Imported, overlays: Sequence[OverlayAccount], layer: str) -> list[str]:
+    """Return what `reltwin check` should go on saying about an import, in one sentence each."""
+    kinds = Counter(kind for kind, _ in imported.draft.doubts)
+    found = [
+        f"its GIS source has doubtful places ({kind}: {count:,}); see {layer}"
+        for kind, count in kinds.items()
+    ]
+    found += [
+        f"{each.file.name} has no match for {_some(each.unmatched, MAX_LISTED)}"
+        for each in overlays
+        if each.unmatched
+    ]
+    stated = {name for each in overlays for name in each.rated}
+    for finding in imported.findings.assumed():
+        if "_rate_per" in (finding.setting or "") and (ids := [n for n in finding.ids if n not in stated]):
+            found.append(
+                f"the failure rate of {_some(ids, MAX_IDS_NAMED)} is only assumed ({finding.setting})"
+            )
+    return found
+
+
 def of_update(update: Update, indices: Indices) -> list[Section]:
     """Return what changed against the model that was there, and what became of its hand edits."""
     if update.previous is None:

@@ -90,6 +90,7 @@ def run(
         mapping=mapping_file and relative_to_model(mapping_file, out),
         assumptions=given.model_dump(mode="json", exclude_unset=True),
         as_exported=sorted({digest for each in update.overlays for digest in each.as_exported}),
+        doubts=account.lasting_doubts(imported, update.overlays, str(doubts_path(out))),
         imported=update.imported.model_dump(mode="json", exclude_defaults=True),
     )
     indices = _indices(update.previous, update.model) if update.previous and update.changes else {}
@@ -213,7 +214,7 @@ def _tell(
 
 
 def _overlay_json(fields: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in fields.items() if name != "as_exported"} | {
+    return {name: value for name, value in fields.items() if name not in ("as_exported", "rated")} | {
         "file": str(fields["file"])
     }
 

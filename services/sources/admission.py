@@ -25,11 +25,12 @@ def admit(
     suggest: bool = True,
     max_ahead: int = MAX_SECONDS_AHEAD * SECOND,
     choose_instant: Callable[[tuple[int, int], int], int] | None = None,
+    former_ids: Mapping[str, str | None] | None = None,
 ) -> Event:
     """Parse and check one event, and return it. Raises InputError with the reason for refusing it.
 
     `choose_instant` is given the two meanings of a time in autumn's repeated hour, and `now`. Without it,
-    such a time is refused.
+    such a time is refused. An event may use an id that `former_ids` gives the present one for.
     """
     try:
         event = parse_event(fields, now if default_ts is None else default_ts, topic_component, zone)
@@ -41,4 +42,6 @@ def admit(
         raise InputError(
             f"ts is {format_instant(event.ts)}, which is in the future; check the sender's clock"
         )
+    if former_ids and event.component not in components:
+        event = event._replace(component=former_ids.get(event.component) or event.component)
     return check_event(components, event, suggest=suggest)

@@ -1,7 +1,7 @@
 """The decoding of messages into batches of checked events, one batch for each twin."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import partial
@@ -64,6 +64,13 @@ class Decoder:
         self.components, self.tags, self._zone = components, tags, zone
         self.clock_offset = 0
         """How far the service's clock is ahead of the machine's, which gives the times of arrival."""
+        self.former_ids: Mapping[str, Mapping[str, str | None]] = {}
+        """For each twin, the present id of each renamed component. The field may be slower than the model."""
+
+    def become(self, other: "Decoder") -> None:
+        """Decode as another decoder does from now on. No message may be being decoded."""
+        self.components, self.tags, self._zone = other.components, other.tags, other._zone
+        self.former_ids = other.former_ids
 
     def own_topic(self, message: Message, twin: str, component: str | None) -> EventBatch:
         """Decode a message on a twin's telemetry topic. `component` is the one that the topic names."""
@@ -133,6 +140,7 @@ class Decoder:
                 suggest=len(batch.reasons) < MAX_REASONS_GIVEN,
                 max_ahead=MAX_AHEAD_LIVE + self.clock_offset,
                 choose_instant=nearest_to_arrival,
+                former_ids=self.former_ids.get(batch.twin),
             )
         except InputError as error:
             batch.reasons.append(f"{place}{error}")

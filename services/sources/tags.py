@@ -47,6 +47,11 @@ class TagMap:
         """Whether any tag applies to reltwin's own topics."""
         return bool(self._own)
 
+    def tagged(self) -> set[tuple[str, str]]:
+        """Return the twin and the component of every tag that has a topic or a Sparkplug metric."""
+        lists = [*self.by_topic.values(), *(tags for own in self.by_metric.values() for tags in own.values())]
+        return {(tag.twin, tag.component) for tags in lists for tag in tags}
+
     def reword(self, twin: str, component: str, fields: dict[str, Any]) -> dict[str, Any]:
         """Translate an event on reltwin's own topics by the words and units of its component's tags."""
         meanings = self._own.get((twin, component))

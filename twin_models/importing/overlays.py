@@ -49,6 +49,8 @@ class OverlayAccount:
     values: int = 0
     unmatched: list[str] = field(default_factory=list)
     unused: list[str] = field(default_factory=list)
+    rated: set[str] = field(default_factory=set)
+    """The ids that it gave a failure rate."""
     as_exported: set[str] = field(default_factory=set)
     """Digests of the cells of an exported workbook that only repeat what the source said."""
 
@@ -259,6 +261,8 @@ class _Overlaying:
             if _same(in_source, value) or digest.hexdigest() in self._as_exported:
                 sheet.account.as_exported.add(digest.hexdigest())
                 return
+        if column == RATE:
+            sheet.account.rated.add(table.full_id(row["id"]))
         if not _same(now, value):
             row[column], self._places[key] = value, _place(sheet, record)
             self._places[id(row), ""] = self._places[key]

@@ -24,6 +24,7 @@ class ImportRecord(pydantic.BaseModel):
     mapping: str | None = None
     assumptions: dict[str, Any] = {}
     as_exported: list[str] = []
+    doubts: list[str] = []
     digest: str = ""
     """That of the model's file as it was written."""
     has_edits: bool = False

@@ -28,6 +28,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "assess": offline.assess,
     "replay": offline.replay,
     "import": exchange.import_network,
+    "check": exchange.check,
     "export": exchange.export,
     "report": exchange.report,
     "log": exchange.log,

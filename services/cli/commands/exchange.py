@@ -1,11 +1,11 @@
-"""The commands that import and export a network, and report on a twin's history."""
+"""The commands that import, check and export a network, and report on a twin's history."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from services.cli.commands.flags import Closed, Config, Down, Json, ModelName, Opened, Timezone
+from services.cli.commands.flags import MODEL_HELP, Closed, Config, Down, Json, ModelName, Opened, Timezone
 
 
 def import_network(
@@ -68,6 +68,22 @@ def import_network(
         kind=kind,
         name=name,
     )
+
+
+def check(
+    twins: Annotated[list[str] | None, Argument(metavar="[MODEL]...", help=MODEL_HELP)] = None,
+    config: Config = None,
+    tag_map: Annotated[list[Path] | None, Option(metavar="FILE", help="Check this tag map too.")] = None,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder that they would be served on [reltwin-data].")
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 2 for a doubt, as for an error.")] = False,
+    as_json: Json = False,
+) -> None:
+    """List all that is wrong or doubtful in models and a configuration. It starts and changes nothing."""
+    from services.cli.check import run
+
+    run(config, {"twins": twins, "tag_map": tag_map, "data": data}, strict=strict, as_json=as_json)
 
 
 def export(

@@ -58,6 +58,10 @@ class Forwarder:
         self._normal = {name: normal for name, (_, normal) in twins.items()}
         self._sent_beats: dict[str, deque[int]] = defaultdict(lambda: deque(maxlen=HEARTBEATS_REMEMBERED))
 
+    def set_normal(self, normal: Mapping[str, Result]) -> None:
+        """Take the normal metrics of models that were reloaded."""
+        self._normal |= normal
+
     def send(self, start: Progress, beats: Sequence[Beat]) -> Round:
         """Write the next rows after `start`, and the heartbeats. A failed round makes no progress."""
         with self._database.read() as connection:

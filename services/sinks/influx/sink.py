@@ -38,7 +38,7 @@ class InfluxSink(Sink):
         self._twins, self._counters = twins, counters
         self._new_beats: deque[Beat] = deque(maxlen=HEARTBEATS_REMEMBERED)
         self.process = WorkerProcess("InfluxDB writer", LONGEST_ROUND_S, change_lanes=1, read_lanes=0)
-        normal = {name: (twin.model.kind, twin.normal) for name, twin in twins.items()}
+        self._normal = normal = {name: (twin.model.kind, twin.normal) for name, twin in twins.items()}
         self._forwarder = RemoteObject(
             self.process, functools.partial(Forwarder, database.path.parent, to, normal)
         )
@@ -59,6 +59,9 @@ class InfluxSink(Sink):
             return GATHER_S
         with self._database.read() as connection:
             start = self.written(connection)
+        if reloaded := {n: t.normal for n, t in self._twins.items() if t.normal is not self._normal[n][1]}:
+            self._forwarder.change(Forwarder.set_normal, reloaded)
+            self._normal |= {name: (self._normal[name][0], normal) for name, normal in reloaded.items()}
         sent = self._forwarder.change(Forwarder.send, start, beats)
         self._counters.lines_written.inc(sent.written)
         self._counters.lines_refused.inc(sent.refused)

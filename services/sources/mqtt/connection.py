@@ -196,6 +196,23 @@ class BrokerConnection:
     def say_online(self) -> None:
         self._send(self._presence.topic, self._presence.online, 1, True)
 
+    @property
+    def awaits_subscriptions(self) -> bool:
+        """Whether the broker has yet to confirm a subscription on a connection that works."""
+        return bool(self._unconfirmed) and not self.error
+
+    def set_filters(self, filters: Sequence[str]) -> None:
+        """Subscribe to those of the filters that are new, and keep to these on later connections.
+
+        The others stay at the broker until `unsubscribe`, as those of an earlier run do.
+        """
+        with self._lock:
+            old, self._filters = set(self._filters), filters
+            for part in (
+                in_requests([topic for topic in filters if topic not in old]) if self._is_connected else ()
+            ):
+                self._unconfirmed[self._client.subscribe([(topic, 1) for topic in part])[1] or 0] = part
+
     def unsubscribe(self, filters: list[str]) -> None:
         with self._lock, contextlib.suppress(ValueError):  # not a topic at all
             self._client.unsubscribe(filters)

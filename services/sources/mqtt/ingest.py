@@ -31,6 +31,11 @@ def topic_filters(twins: Iterable[str], mapped_topics: Iterable[str]) -> list[st
     return [topic for name in names for topic in _filters_of(name)] + others
 
 
+def all_filters(decoder: Decoder) -> list[str]:
+    """Return the filters of a service's main connection."""
+    return [*topic_filters(decoder.components, decoder.tags.by_topic), twin_topic(CLAIMS, "+")]
+
+
 def _filters_of(twin: str) -> list[str]:
     return [twin_topic(twin, "telemetry", "#"), twin_topic(twin, "whatif")]
 
@@ -86,6 +91,11 @@ class Ingest:
         for twin, request in self._asked:
             self._whatif_queue.ask(twin, request)
         self._asked.clear()
+
+    def follow_decoder(self) -> None:
+        """Listen to the topics of a decoder that has changed. No message may be being taken."""
+        self._dotted = _dotted_topics(self._decoder)
+        self._connection.set_filters(all_filters(self._decoder))
 
     def _before_connecting(self) -> None:
         if self._expects_session:

@@ -39,8 +39,20 @@ class Host:
         self._heard_before = set(nodes)
         self._decoder, self._reorder = decoder, round(reorder_s * SECOND)
         self._waiting: set[Address] = set()
+        self._fit_nodes()
+
+    def follow_decoder(self, now: int) -> None:
+        """Fit the nodes to a decoder that has changed, and ask those that are new for a birth."""
+        known = set(self.nodes)
+        self._fit_nodes()
+        for address in self.nodes.keys() - known:
+            self.nodes[address].doubted = set(self.nodes[address].components)
+            self._ask(address, self.nodes[address], now)
+
+    def _fit_nodes(self) -> None:
+        """Give the nodes the components that the present models and tag map have for them."""
+        nodes, decoder = self.nodes, self._decoder
         for address, node in nodes.items():
-            # The models and the tag map may have been edited since.
             for components in node.components.values():
                 components &= {(t, c) for t, c in components if t == address.group and self._exists(t, c)}
         for address, tags in decoder.tags.by_metric.items():

@@ -46,11 +46,23 @@ class Session:
     ) -> None:
         self._on_stored = on_stored
         self._host, self._recorder, self._topic = host, recorder, sparkplug.state_topic(host_id)
-        filters = [self._topic, *(f"{sparkplug.NAMESPACE}/{group}/#" for group in host.groups)]
         self.link = BrokerConnection(
-            broker, client_id, filters, self._presence, lambda _: None, lasting_session=False
+            broker, client_id, self._filters(), self._presence, lambda _: None, lasting_session=False
         )
         self._connection: int | None = None
+        self._learn_topics()
+
+    def follow_decoder(self) -> None:
+        """Listen to the groups of a decoder that has changed. No message may be being taken."""
+        self._host.follow_decoder(time.time_ns())
+        self._learn_topics()
+        self.link.set_filters(self._filters())
+
+    def _filters(self) -> list[str]:
+        return [self._topic, *(f"{sparkplug.NAMESPACE}/{group}/#" for group in self._host.groups)]
+
+    def _learn_topics(self) -> None:
+        host = self._host
         addresses = [
             key._replace(device=d) for key, node in host.nodes.items() for d in ("", *node.components)
         ]
