@@ -18,6 +18,7 @@ from services.runtime.problem_feed import ProblemFeed
 from services.runtime.rankings import Rankings
 from services.runtime.rate_limit import RateLimiter
 from services.runtime.scheduler import Listener, Scheduler, is_long_ago
+from services.runtime.security_feed import SecurityFeed
 from services.runtime.set_up import SetUp, rule_targets
 from services.runtime.twin import Twin
 from services.sinks.influx.forwarder import Destination
@@ -140,6 +141,7 @@ class Service:
                 self.problems, lambda name: self.twins[name].view.newest, read_moved(stored)
             )
         clocks = self._timekeeper, devices
+        self._security_feed = SecurityFeed(self.risks, database, self.twins, self._problems_changed)
         recorder = Recorder(database, self.twins, self.counters, connection.publish, self.problems, clocks)
         self._recorder = recorder
         whatif_queue = WhatIfQueue(connection, self.whatif_rate, scheduler)
@@ -293,6 +295,7 @@ class Service:
                 self._decoder.clock_offset = self.clock.offset
                 self.scheduler.pass_time(has_backlog=has_backlog, now=now)
                 self._problem_feed.pass_on(now)
+                self._security_feed.pass_on(now)
             self.claims.say_when_due()
             self._metrics_topics.publish_changes_of_status(self._feed_status(), self.scheduler.is_behind)
             if time.monotonic() < next_beat or self._feed_status() == "cut-off":

@@ -85,6 +85,10 @@ class Rankings:
         """Return the twin's `seq` that each ranking was made at, or None if there is no ranking yet."""
         return {name: self._done[twin, name][0] if (twin, name) in self._done else None for name in LISTS}
 
+    def newest(self, twin: Twin, name: str) -> tuple[int, Report] | None:
+        """Return one of LISTS as it was last ranked, with its `seq`. It does not count as a request."""
+        return self._done.get((twin, name))
+
     def progress(self, twin: Twin) -> dict[str, Report]:
         """Return the count of the twin's `changes`, how many each ranking's `edition` has, and `current`."""
         seqs, seq = self.seqs(twin), twin.view.report["seq"]

@@ -64,7 +64,8 @@ class RemoteTwin(Twin):
     def full_report(self) -> Report:
         if self.error:
             return self.report()
-        return self._with_problems(dict(self.read(methodcaller("full_report")), status=self.status))
+        report = dict(self.read(methodcaller("full_report")), status=self.status)
+        return self._with_security(self._with_problems(report))
 
     def past_report(self, instant: int, abandoned: threading.Event | None = None) -> Report:
         return dict(self.read(methodcaller("past_report", instant)))

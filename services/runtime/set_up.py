@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from engines import Engine, Metric
 from engines.analysis.reports import live_metrics
+from engines.capabilities import security_metrics
 from engines.timeline.staleness import NO_LIMITS, StaleLimits
 from engines.timeline.steps import Resolution
 from services.alerts.rules import Rule, RuleTargets, default_rules
@@ -35,7 +36,7 @@ class SetUp(NamedTuple):
 
 def alertable_metrics(engine: Engine) -> list[Metric]:
     """Return the metrics of a twin that a rule may name."""
-    return [*live_metrics(engine), DATA_PROBLEMS]
+    return [*live_metrics(engine), *security_metrics(engine), DATA_PROBLEMS]
 
 
 def rule_targets(engine: Engine) -> RuleTargets:

@@ -3,11 +3,12 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple, TypeVar
 
 from engines import Engine
 from engines.analysis.reports import Report, live_metrics, timeline_report
+from engines.capabilities import security_metrics
 from engines.metrics import ENS
 from engines.timeline.steps import Change, Result
 from engines.timeline.timeline import Timeline
@@ -49,6 +50,14 @@ class View(NamedTuple):
         return [alert.to_json() for alert in self.open_alerts]
 
 
+class Security(NamedTuple):
+    """What the N-1 analysis found in the twin's state after the event `seq`."""
+
+    seq: int
+    metrics: Mapping[str, float]
+    notes: Sequence[str]
+
+
 class Turn(NamedTuple):
     """What one turn of work did, for the scheduler to plan the next."""
 
@@ -81,6 +90,8 @@ class Twin(ABC):
         self.now: Callable[[], int] = lambda: time.time_ns()  # the service gives it its own clock
         self.problems = NO_PROBLEMS
         """Its open data problems. They are known only in the service's own process."""
+        self.security: Security | None = None
+        """Its newest N-1 analysis, if that gives metrics. It too is known only there."""
         self._feed_status: Callable[[], str] = lambda: "ok"
 
     @abstractmethod
@@ -151,7 +162,18 @@ class Twin(ABC):
             report["ens_at_ts"] = view.ens_at_ts
         if view.error:
             report["error"] = view.error
-        return self._with_problems(report)
+        return self._with_security(self._with_problems(report))
+
+    def _with_security(self, report: Report) -> Report:
+        """Add the metrics of the newest N-1 analysis to a report that lacks them."""
+        if (found := self.security) is None:
+            return report
+        units = {m.name: m.unit for m in security_metrics(self.normal_engine) if m.name in found.metrics}
+        report["metrics"], report["units"] = report["metrics"] | found.metrics, report["units"] | units
+        report["notes"], report["security_seq"] = [*report["notes"], *found.notes], found.seq
+        if units and found.seq != report["seq"]:
+            report["notes"].append(f"{', '.join(units)} are as of event {found.seq}, and are being renewed.")
+        return report
 
     def _with_problems(self, report: Report) -> Report:
         """Add the open data problems to a report that lacks them."""

@@ -5,7 +5,7 @@ from sqlite3 import Connection
 from typing import NamedTuple
 
 from engines.protocol import Points
-from services.storage import journal, last_reports, problems
+from services.storage import journal, last_reports, problems, security
 from services.storage.database import read_cursor, write_cursor
 from services.storage.history import LASTING, OF_HISTORY
 
@@ -61,7 +61,7 @@ def plan(connection: Connection, cut: Cut) -> Plan:
             (p for p, _ in journal.all_with_body(connection, cut.twin, sort) if p <= snapshot["position"]),
             default=0,
         )
-        for sort in (journal.SETTINGS, journal.RULES, problems.RECORD_TYPE)
+        for sort in (journal.SETTINGS, journal.RULES, problems.RECORD_TYPE, security.RECORD_TYPE)
     )
     points: Points = {}
     stamp = None

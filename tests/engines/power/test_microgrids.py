@@ -175,7 +175,8 @@ def test_a_fault_in_an_island_that_is_short_already_is_switched_round_too():
     engine = engine_of(document, ("CB1", "open"), *((f"GT1{unit}", "down") for unit in "abc"))
     trip, _, restore = engine.fault_sequence([Event("S4", "down")])
     assert len(trip.points_off) == 7
-    assert (sorted(steps(restore)), restore.points_off) == (["GB1 closed"], ["LP3", "LP4"])  # CB1 stays open
+    # CB1 was opened for a reason that is not known, so LP1 and LP2 cannot have the grid back.
+    assert (steps(restore), restore.points_off) == (["GB1 closed"], ["LP1", "LP2", "LP3", "LP4"])
 
 
 def test_a_unit_that_trips_with_the_fault_restarts_but_a_tie_to_the_grid_comes_first():
