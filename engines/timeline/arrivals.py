@@ -47,6 +47,8 @@ class Arrivals:
         self.newest: int | None = None
         self.oldest = END
         """When the first event took effect, which is where the sums begin."""
+        self.does_start_matter = True
+        """False if the sums cannot grow before the first change of state."""
         self.newest_of: dict[Key, int] = {}
         """The time of the newest report of each component and aspect."""
         self.states: dict[str, str] = {}
@@ -85,7 +87,7 @@ class Arrivals:
             if at is None or at > until:
                 continue
             if at < self.oldest:
-                self.oldest, need = at, Need.REWIND
+                self.oldest, need = at, Need.REWIND if self.does_start_matter else need
             if known := of_message.get(at):
                 known[1].append(event)
                 needs[known[0]] = max(need, needs[known[0]])

@@ -1,14 +1,22 @@
 """Which late readings can change nothing but their own meter's value, and so need no replay."""
 
-from collections.abc import Mapping
+from typing import Protocol, cast
 
-from engines.metrics import DEMAND, SUPPLIED
-from engines.protocol import Points
+import numpy as np
+
+from engines.capabilities import MetersPoints
+from engines.jit import Array
+from engines.metrics import DEMAND
+from engines.protocol import Engine
 from engines.timeline.steps import MetersState
 from twin_models.events import Event
 
 # Within this band around a level, no reading looks like a fall to zero, or like a spike, after another.
 LOWEST, HIGHEST = 1 / 3, 3
+
+
+class _TracesShares(Protocol):
+    def supplied_shares(self) -> Array: ...
 
 
 class MeterWatch:
@@ -19,21 +27,30 @@ class MeterWatch:
     compare each reading with the last. The times here never go back, which errs towards a replay.
     """
 
-    def __init__(self, quantities: Mapping[str, str], points: Points, state: MetersState) -> None:
-        """`quantities` names what each local meter reads, and `points` are all of them as they are now."""
-        self.quantities = quantities
-        self.off = {name for name in quantities if points[name][SUPPLIED] < 1}
+    def __init__(self, engine: Engine, state: MetersState) -> None:
+        self.quantities = engine.local_meters() if isinstance(engine, MetersPoints) else {}
+        """The quantity that each local meter reads."""
+        self.off: set[str] = set()
         """The local meters whose points lack supply."""
+        self._names, self._shares = list(self.quantities), np.ones(len(self.quantities))
+        self._moved: dict[str, int] = {}
+        self.follow(engine, 0)
         self._moved, self._jumped = dict(state.moved), dict(state.jumped)
-        self._levels = {name: points[name][DEMAND] for name in quantities} | dict(state.levels)
+        points = engine.points(self._names) if self._names else {}
+        self._levels = {name: point[DEMAND] for name, point in points.items()} | dict(state.levels)
 
-    def see_points(self, changed: Points, instant: int) -> None:
-        """Follow the points that changed with a step."""
-        off = self.off
-        for name, point in changed.items():
-            if (point.get(SUPPLIED, 1) < 1) != (name in off) and name in self.quantities:
-                off ^= {name}
-                self._moved[name] = max(instant, self._moved.get(name, 0))
+    def follow(self, engine: Engine, instant: int) -> list[str]:
+        """Return the local meters whose supply has changed since the last call, and note when."""
+        if not self._names:
+            return []
+        shares = cast(_TracesShares, engine).supplied_shares()
+        changed = (shares != self._shares).nonzero()[0].tolist()
+        self._shares, names, moved = shares, [], self._moved
+        for number in changed:
+            names.append(name := self._names[number])
+            (self.off.add if shares.item(number) < 1 else self.off.discard)(name)
+            moved[name] = max(instant, moved.get(name, 0))
+        return names
 
     def see_reading(self, name: str, value: float, instant: int) -> None:
         """Follow a reading of a local meter that the engine has been given."""

@@ -61,14 +61,23 @@ class OpenSteps:
         """Merge old steps. Return the instant up to which steps had to be closed for lack of room, or 0."""
         size, closed = max(MIN_EVENTS_MERGED, EVENTS_MERGED_FOR_A_FACT * facts), 0
         while self.weight > 2 * size:
-            taken, goal = [self.fresh.popleft()], self.weight - size
-            self.weight -= _weight(taken[0])
-            while self.weight > goal and _can_join(taken[-1], self.fresh[0]):
-                taken.append(self.fresh.popleft())
-                self.weight -= _weight(taken[-1])
-            self._merged.append(taken[0] if _is_set_up(taken[0]) else _merged(taken))
+            self._merge_down_to(self.weight - size)
             closed = self._make_room() or closed
         return closed
+
+    def pack_old(self) -> None:
+        """Merge all but the newest steps, which makes a snapshot much smaller."""
+        if self.weight > 2 * MIN_EVENTS_MERGED:
+            while self.weight > MIN_EVENTS_MERGED // 2:
+                self._merge_down_to(MIN_EVENTS_MERGED // 2)
+
+    def _merge_down_to(self, weight: int) -> None:
+        taken = [self.fresh.popleft()]
+        self.weight -= _weight(taken[0])
+        while self.weight > weight and _can_join(taken[-1], self.fresh[0]):
+            taken.append(self.fresh.popleft())
+            self.weight -= _weight(taken[-1])
+        self._merged.append(taken[0] if _is_set_up(taken[0]) else _merged(taken))
 
     def _make_room(self) -> int:
         """Thin out the oldest steps, and join them to those that were thinned before."""

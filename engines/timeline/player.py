@@ -59,9 +59,9 @@ class Player:
         self._summed = [metric.name for metric in engine.accumulators]
         flagged = (m.name for m in engine.metrics if m.caveat or m.shows_loss)
         self._flags = [name for name in flagged if name != COMPONENTS_STALE.name]
-        local = engine.local_meters() if isinstance(engine, MetersPoints) else {}
+        self.meters = MeterWatch(engine, meters)
+        local = self.meters.quantities
         points = engine.points() if local or rows or self.rows else {}
-        self.meters = MeterWatch(local, points, meters)
         if self.rows and not rows:
             self.rows.start_anew(points)
         elif rows or local:
@@ -139,7 +139,8 @@ class Player:
         if self.unsettled is not None and self.unsettled >= (self.totals.at or 0):
             self.unsettled = None
         if self.rows:
-            self.meters.see_points(self.rows.take_back(self.totals.stamp, self.engine), 0)
+            self.rows.take_back(self.totals.stamp, self.engine)
+        self.meters.follow(self.engine, 0)
         return [move for step in reversed(taken_back) for move in moves_of(step)]
 
     def play_readings(self, moves: Sequence[Move], start: int, is_late_allowed: Callable[[int], bool]) -> int:
@@ -240,7 +241,10 @@ class Player:
             rows.update.changes.append(Change(list(move.events), metrics_before, metrics))
         is_first = before.at is None or before.edition != self.edition
         is_lasting = rates != before.rates or condition != before.condition or move.is_set_up
-        if is_first or is_change or is_lasting or at >= rows.quiet_until(before):
+        moved = self.meters.follow(engine, at) if is_change else []
+        if is_change and self.meters.quantities and not is_first and rows.is_storm(before, at):
+            self._add_brief_row(rows, moved)
+        elif is_first or is_change or is_lasting or at >= rows.quiet_until(before):
             self._add_row(rows, is_first=is_first, is_change=is_change, is_lasting=is_lasting)
         else:
             self.totals = self.totals._replace(row_due=rows.due_after(before))
@@ -269,14 +273,24 @@ class Player:
         at, changed = totals.at or 0, rows.changed_points(self.engine)
         if is_first:
             changed = self.engine.points()
-        if self.meters.quantities and (is_first or is_change):
-            self.meters.see_points(changed, at)
         points, moves_supply, due, spent = rows.choose(changed, totals, at, is_change=is_first or is_change)
         row_due = totals.row_due if totals.row_due > at else 0
         stamp = at if at > totals.stamp else totals.stamp + 1
         self.totals = tuple.__new__(Accumulators, (at, stamp, *totals[2:10], row_due, due, spent, totals[-1]))
         result = self.result(points) if rows.written_after else Result(stamp, {}, {}, points)
         rows.add(result, changed, self.engine, is_lasting=is_lasting or moves_supply)
+
+    def _add_brief_row(self, rows: Rows, moved: list[str]) -> None:
+        """Add a row with only the points whose supply has changed. The others follow on the grid."""
+        totals, engine = self.totals, self.engine
+        stamp = max(totals.at or 0, totals.stamp + 1)
+        self.totals = tuple.__new__(
+            Accumulators, (totals[0], stamp, *totals[2:10], rows.due_after(totals), *totals[11:])
+        )
+        points = engine.points(moved) if moved else {}
+        changed = rows.take_ahead(points, engine)
+        result = self.result(points) if rows.written_after else Result(stamp, {}, {}, points)
+        rows.add(result, changed, engine, is_lasting=True)
 
     def _are_plain(self, events: Sequence[Event]) -> bool:
         quantities, off, stale, staleness = (

@@ -1,8 +1,10 @@
 """The rows of a twin's history: which steps get one, and which points it holds.
 
-A change of state or of supply always gets a row, with every point that it changed. So does each reading while
-there are few. Once an interval of the points' resolution has used its allowance, metrics are kept on one grid
-of event time and points on another, and only those points that have left their dead band.
+A change of state or of supply always gets a row, with every point that it changed; in a storm of changes,
+with those whose supply changed. So does each reading while there are few.
+
+Once an interval of the points' resolution has used its allowance, metrics are kept on one grid of event time
+and points on another, and only those points that have left their dead band.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -15,6 +17,8 @@ from twin_models.times import END
 
 ALLOWANCE = 100
 """The rows and points that are kept as they come, in each interval of the points' resolution."""
+ROWS_IN_A_STORM = 10
+"""In each interval of the metrics' resolution, once the allowance is spent."""
 MAX_CAUSES_WAITING = 20
 MAX_OVERWRITES_KEPT_UP = 100
 # A metric that is near 0 would leave any band that is a share of it.
@@ -41,9 +45,12 @@ class Rows:
         """Until this instant, points are held back whatever the allowance."""
         self.first_replaced = END
         """The first stamp of a replaced row that has not been written over yet."""
+        self.are_overwrites_behind = False
+        """Whether readings have come since the replaced rows that lie ahead were last written over."""
         self._written, self._written_at = points | dict(state.written), dict(state.written_at)
         self._unseen = {name: points[name] for name in state.unseen}
         """The points that have changed since the last row, and that the engine will not name again."""
+        self._not_given: Points = {}
         self._held = {name: points[name] for name in state.held}
         self._owed = set(state.owed)
         """The points whose last row has been taken back."""
@@ -58,6 +65,20 @@ class Rows:
             return 0
         stamp = totals.stamp
         return min(stamp - stamp % every + every, stamp - stamp % interval + interval, self.first_replaced)
+
+    def is_storm(self, totals: Accumulators, at: int) -> bool:
+        """Return whether changes of state come so fast that a row need not hold every point that changed."""
+        is_close = at - totals.stamp < self.resolution.metrics // ROWS_IN_A_STORM
+        return is_close and at < self.quiet_until(totals) and not 0 < totals.points_due <= at
+
+    def take_ahead(self, points: Points, engine: Engine) -> Points:
+        """Note that these points get a row ahead of the rest. Return all that changed, if they are wanted."""
+        changed: Points = {}
+        if self.gives_all_points:
+            self._unseen |= (changed := engine.changed_points())
+        for name in points:
+            self._held.pop(name, None)
+        return changed
 
     def due_after(self, totals: Accumulators) -> int:
         """Return when history gets a step that has no row of its own."""
@@ -89,7 +110,7 @@ class Rows:
         is_due = 0 < due <= at
         if is_change or (spent + len(changed) < ALLOWANCE and at >= self.hurry_until) or not changed:
             points, is_lasting = changed, is_change or bool(self._changes_of_supply(changed))
-            spent += 0 if is_change else 1 + len(changed)
+            spent += 1 if is_change else 1 + len(changed)
             for name in self._held.keys() & changed.keys() if self._held else ():
                 del self._held[name]
         else:
@@ -118,7 +139,7 @@ class Rows:
             return
         update = self.update
         if self.gives_all_points:
-            update.all_points[stamp] = changed
+            update.all_points[stamp], self._not_given = self._not_given | changed, {}
         if stamp == self.first_replaced:
             result = result._replace(points=self._as_written(self._pop_replaced()) | points)
         update.results.append(result)
@@ -130,12 +151,11 @@ class Rows:
     def start_anew(self, points: Points) -> None:
         """Forget the points of an earlier model. The next row must hold all of `points`."""
         self._written, self._written_at, self._unseen, self._held = dict(points), {}, {}, {}
-        self._owed = set()
+        self._owed, self._not_given = set(), {}
 
-    def take_back(self, kept: int, engine: Engine) -> Points:
-        """Drop the rows after the stamp `kept`, to which the engine has gone back. Return what changed."""
-        changed = engine.changed_points()
-        self._unseen |= changed
+    def take_back(self, kept: int, engine: Engine) -> None:
+        """Drop the rows after the stamp `kept`, to which the engine has gone back."""
+        self._catch_up(engine)
         rewritten = [name for name, stamp in self._written_at.items() if stamp > kept]
         self._written |= engine.points(rewritten)
         self._written_at |= dict.fromkeys(rewritten, kept)
@@ -148,7 +168,6 @@ class Rows:
             self._causes[:0] = update.causes.pop(stamp, ())
         update.overwrites = [result for result in update.overwrites if result.stamp <= kept]
         self.look_up_replaced(kept)
-        return changed
 
     def look_up_replaced(self, kept: int) -> None:
         """Note the stored rows after the stamp `kept`, which must all be written over."""
@@ -161,21 +180,32 @@ class Rows:
         while (stamp := self.first_replaced) < instant:
             self.update.overwrites.append(self._overwrite(stamp, self._pop_replaced(), present))
 
-    def take_update(self, present: Callable[[], Result]) -> Update:
+    def take_update(self, present: Callable[[], Result], *, is_tick: bool) -> Update:
         """Return how history has changed since the last call."""
         update, self.update = self.update, Update()
-        if self._replaced and (update.results or update.kept < END):
-            # These lie ahead, so they are written over again with each change until time has passed them.
-            now = present()
-            update.overwrites += [self._overwrite(*row, now) for row in reversed(self._replaced.items())]
-            self._replaced = dict(list(self._replaced.items())[-MAX_OVERWRITES_KEPT_UP:])
+        if not self._replaced:
+            self.are_overwrites_behind = False
+        elif is_tick or update.kept < END or len(update.results) > len(update.passing):
+            if self.are_overwrites_behind or update.results or update.kept < END:
+                # These lie ahead, so they are written over again until time has passed them.
+                now = present()
+                update.overwrites += [self._overwrite(*row, now) for row in reversed(self._replaced.items())]
+                self._replaced = dict(list(self._replaced.items())[-MAX_OVERWRITES_KEPT_UP:])
+            self.are_overwrites_behind = False
+        else:
+            self.are_overwrites_behind |= bool(update.results)
         return update
 
     def snapshot(self, engine: Engine) -> RowsState:
-        self._unseen |= engine.changed_points()
+        self._catch_up(engine)
         behind = {name: old for name, new in engine.points().items() if (old := self._written[name]) != new}
         names = list(self._unseen), list(self._held), sorted(self._owed)
         return RowsState(self.resolution, behind, dict(self._written_at), *names)
+
+    def _catch_up(self, engine: Engine) -> None:
+        self._unseen |= (changed := engine.changed_points())
+        if self.gives_all_points:
+            self._not_given |= changed
 
     def _pop_replaced(self) -> list[str]:
         _, names = self._replaced.popitem()

@@ -51,6 +51,7 @@ class Timeline:
     def __init__(self, engine: Engine, lateness: int = HOUR, until: int = END) -> None:
         """`lateness` is in nanoseconds. Steps after `until` are not played, to show the past."""
         self._arrivals, self._player, self._until = Arrivals(lateness, until), Player(engine), until
+        self._arrivals.does_start_matter = bool(self._player.meters.off or not self._player.meters.quantities)
         self.ticked = 0
         self.gone: list[str] = []
         """The components that the last edit of the model removed, or whose reports no longer fit."""
@@ -127,8 +128,12 @@ class Timeline:
 
     def next_change(self) -> int | None:
         """Return the next instant at which the metrics, or their history, change with no event."""
-        due, row = self._player.next_change(), self._player.next_row()
-        return due if row is None else row if due is None else min(due, row)
+        player, rows = self._player, self._player.rows
+        overwrite = player.totals.at if rows and rows.are_overwrites_behind else None
+        return min(
+            (at for at in (player.next_change(), player.next_row(), overwrite) if at is not None),
+            default=None,
+        )
 
     # History
 
@@ -159,7 +164,7 @@ class Timeline:
     def take_update(self) -> Update:
         """Return how history has changed since the last call."""
         rows = self._player.rows
-        update = rows.take_update(self.result) if rows else Update()
+        update = rows.take_update(self.result, is_tick=bool(self._tick)) if rows else Update()
         update.too_late, self._arrivals.too_late = self._arrivals.too_late, []
         update.tick, self._tick = self._tick, 0
         return update
@@ -266,6 +271,7 @@ class Timeline:
         """Return the whole state. Later events do not change it."""
         player, arrivals = self._player, self._arrivals
         player.run = None
+        player.steps.pack_old()
         return TimelineState(
             facts=list(self.engine.facts.items()),
             accumulators=player.totals,
@@ -325,7 +331,8 @@ class Timeline:
             return need is None or (need is Need.NOTHING and player.is_harmless(moves[number]))
 
         while number < len(moves):
-            if (following := player.play_readings(moves, number, is_harmless)) > number:
+            is_reading = (events := moves[number].events) and events[0].value is not None
+            if is_reading and (following := player.play_readings(moves, number, is_harmless)) > number:
                 self._tell_readings(moves[number:following], needs[number:following])
                 number = following
                 continue

@@ -98,7 +98,8 @@ class RuleEvaluator:
         passed_over, calm = None, None
         for result in results:
             events, is_last = causes.get(result.stamp, []), result is results[-1]
-            if not is_last and (calm := calm or self._calm()).holds(result, events):
+            is_reading = not is_last and (not events or events[-1].value is not None)
+            if is_reading and (calm := calm or self._calm()).holds(result, events):
                 passed_over = result
                 continue
             if passed_over:  # the next result is compared with its values

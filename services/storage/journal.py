@@ -67,11 +67,11 @@ _READINGS_OF_INSTANT = (
     f"{readings.select('readings_in_time')} WHERE {readings.OF_TWIN.replace(':twin', '?1')} AND r.ts = ?2"
     " AND r.series IN (SELECT id FROM series WHERE twin = ?1 AND component = ?3) ORDER BY 1 DESC LIMIT ?4"
 )
-_IS_INSTANT_KNOWN = (
-    "SELECT EXISTS (SELECT 1 FROM records INDEXED BY events_in_time"
-    "  WHERE type = 'event' AND twin = ?1 AND ts = ?2 AND component = ?3),"
-    f" EXISTS (SELECT 1 FROM readings AS r INDEXED BY readings_in_time"
-    f"  WHERE {readings.OF_TWIN.replace(':twin', '?1')} AND ts = ?2)"
+_KNOWN_INSTANTS = (
+    "SELECT value, 'other' FROM json_each(?2) AS given WHERE EXISTS (SELECT 1 FROM records"
+    "  INDEXED BY events_in_time WHERE type = 'event' AND twin = ?1 AND ts = given.value)"
+    " UNION ALL SELECT value, 'reading' FROM json_each(?2) AS given WHERE EXISTS (SELECT 1 FROM readings AS r"
+    f"  INDEXED BY readings_in_time WHERE {readings.OF_TWIN.replace(':twin', '?1')} AND ts = given.value)"
 )
 _WITH_ID = _both(
     "event_ids",
@@ -128,6 +128,7 @@ def append_messages(
     Its `ts` must match too, unless the sender gave none: that `ts` is among `arrivals`, or these are unknown.
     """
     position, newest = connection.execute(_NEXT_AND_NEWEST, {"twin": twin}).fetchone()
+    known = _known_instants(connection, twin, {e.ts for events in messages for e in events if e.ts <= newest})
     by_id: dict[tuple[str, str, str | None], Event] = {}
     of_instant: dict[tuple[int, str], list[Record]] = {}
     stored: list[Record] = []
@@ -136,7 +137,8 @@ def append_messages(
         for event in events:
             key = event.ts, event.component
             if (earlier := of_instant.get(key)) is None:
-                earlier = of_instant[key] = [] if event.ts > newest else _of_instant(connection, twin, *key)
+                queries = known.get(event.ts)
+                earlier = of_instant[key] = _of_instant(connection, queries, twin, *key) if queries else []
             if event.id is not None:
                 name = event.id, event.component, event.quantity
                 if earlier and _is_resent(connection, twin, event, earlier):
@@ -174,15 +176,23 @@ def _last_with_id(connection: Connection, twin: str, event: Event, start: int, e
     return next((record.event for record in _records(rows)), None)
 
 
-def _of_instant(connection: Connection, twin: str, ts: int, component: str) -> list[Record]:
-    """Return the component's last events of an instant, oldest first. Mostly there are none."""
-    has_others, has_readings = connection.execute(_IS_INSTANT_KNOWN, (twin, ts, component)).fetchone()
-    rows: list[Any] = []
-    about = (twin, ts, component, TIES_LOOKED_AT)
-    if has_others:
-        rows += connection.execute(_OF_INSTANT, about)
-    if has_readings:
-        rows += connection.execute(_READINGS_OF_INSTANT, about)
+def _known_instants(connection: Connection, twin: str, instants: set[int]) -> dict[int, list[str]]:
+    """Return those of the instants that have events, each with the queries that read them."""
+    known: dict[int, list[str]] = {}
+    for ts, table in (
+        connection.execute(_KNOWN_INSTANTS, (twin, fast_json.text(instants))) if instants else ()
+    ):
+        known.setdefault(ts, []).append(_READINGS_OF_INSTANT if table == "reading" else _OF_INSTANT)
+    return known
+
+
+def _of_instant(
+    connection: Connection, queries: list[str], twin: str, ts: int, component: str
+) -> list[Record]:
+    """Return the component's last events of an instant, oldest first."""
+    rows = [
+        row for query in queries for row in connection.execute(query, (twin, ts, component, TIES_LOOKED_AT))
+    ]
     return _records(sorted(rows)[-TIES_LOOKED_AT:]) if rows else []
 
 
