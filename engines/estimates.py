@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import NotRequired, TypedDict, TypeVar
 
+from engines.capabilities import ContingencyRisk
 from engines.protocol import Engine, Undo
 
 E = TypeVar("E", bound=Engine)
@@ -61,6 +62,15 @@ class Loss(TypedDict):
     """When it first adds anything. It is absent if it adds nothing in that time."""
 
 
+class RiskOverTime(ContingencyRisk, total=False):
+    """The risk of a failure that was followed until its repair. A coupled twin's loss is `shortfall_h`."""
+
+    ens: float
+    shortfall_h: float
+    for_h: float
+    hours_to_shortfall: float
+
+
 class RunsDown(EstimatesOverTime):
     """An engine in which a failure may drain a store first, and cost supply only later."""
 
@@ -80,6 +90,10 @@ class RunsDown(EstimatesOverTime):
     @abstractmethod
     def short_points(self) -> list[str]:
         """Return the points that lack some of their supply."""
+
+    @abstractmethod
+    def put_back(self, component: str, instant: int) -> None:
+        """Apply a repair at `instant`, with any switching that it allows."""
 
     @abstractmethod
     def repair_hours(self) -> Mapping[str, float]:

@@ -190,6 +190,7 @@ NAMES = {
     "engines.truss.search": {"MISSED_AT_MOST": "MAX_MISSED"},
     "engines.truss.tally": {"Tally": "WeightedMean"},
     "engines.water.ageing": {"Tally": "SampleSums"},
+    "engines.water.assessing": {"standing_notes": "notes_without_time"},
     "engines.water.hydraulics": {"Tactic": "SolverOptions"},
     "engines.water.plant": {"Plant": "HydraulicModel"},
     "services.advice.pacing": {"QuestionRate": "RateLimiter"},

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from engines import capabilities as can
+from engines.analysis import over_time
 from engines.metrics import NEGLIGIBLE
 from engines.protocol import Engine
 from twin_models.events import Event
@@ -18,7 +19,9 @@ Entry = dict[str, Any]
 def repair_report(engine: Engine) -> Entry:
     """Return the ranking of repairs, and the order of repairs for a kind that plans one."""
     order = can.plan_repairs(engine)
-    ranked = {"repairs": repairs(can.with_backups_spent(engine), ENTRIES)}
+    ranked: Entry = {"repairs": repairs(can.with_backups_spent(engine), ENTRIES)}
+    if over_time.runs_down(engine):
+        ranked["outlook"] = over_time.outlook(engine)
     return ranked | {"repair_order": order} if order else ranked
 
 
@@ -36,6 +39,8 @@ def ranking_legend(engine: Engine) -> Entry:
         {"name": m.name, "label": m.label, "unit": m.unit, "system": m.system} for m in engine.ranking_metrics
     ]
     legend: Entry = {"units": {"unserved": unserved, "likelihood": engine.likelihood_unit}}
+    if engine.ens_unit and over_time.runs_down(engine):
+        legend["units"]["ens"] = engine.ens_unit
     return legend | {"figures": own} if own else legend
 
 
@@ -75,7 +80,8 @@ def next_failures(engine: Engine, limit: int) -> list[Entry]:
 def repairs(engine: Engine, limit: int) -> list[Entry]:
     """Return the `limit` most useful repairs, ranked by the demand brought back and then by reliability.
 
-    Each entry has `component`, `restores`, and the main metrics of the state after the repair.
+    Each entry has `component`, `restores`, and the main metrics of the state after the repair. Where
+    stores run down, what a repair saves over the coming hours goes before both.
     """
     now = engine.assess().metrics
     known = (engine.rank_repairs() if isinstance(engine, can.RanksRepairs) else None) or {}
@@ -83,15 +89,17 @@ def repairs(engine: Engine, limit: int) -> list[Entry]:
     if len(known) > limit:
         least = sorted((gain["restores"] for gain in known.values()), reverse=True)[limit - 1]
         names = [name for name in names if known[name]["restores"] >= least]
-    entries = []
+    entries: list[Entry] = []
     for name in names:
         after = _after(engine, Event(name, "up"))
         entries.append(
             {"component": name, **after, **known.get(name, {"restores": _harm(engine, now, after)})}
         )
-    return sorted(entries, key=lambda entry: (entry["restores"], entry.get("reliability", 0)), reverse=True)[
-        :limit
-    ]
+    entries.sort(key=lambda entry: (entry["restores"], entry.get("reliability", 0)), reverse=True)
+    if gains := over_time.repair_gains(engine, [entry["component"] for entry in entries]):
+        entries = [entry | gains.get(entry["component"], {}) for entry in entries]
+        entries.sort(key=lambda entry: entry.get(over_time.loss_name(engine), 0), reverse=True)
+    return entries[:limit]
 
 
 @contextlib.contextmanager

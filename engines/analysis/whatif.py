@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from engines import capabilities as can
+from engines.analysis import over_time
 from engines.analysis.reports import Report, assessment_report, state_report
 from engines.metrics import ENS
 from engines.protocol import Engine, Points, Stage
@@ -15,6 +16,9 @@ from twin_models.whatif import WhatIfRequest
 
 MAX_POINTS_IN_FULL = 1000
 MAX_STEPS_AHEAD = 2000
+FIRST_MOMENT = (
+    "This is only the first moment. Give for_h to see what is lost as tanks drain and controls act."
+)
 
 
 class WhatIfOutcome(NamedTuple):
@@ -64,7 +68,12 @@ def what_if(model: Model, before: Engine, present: Report, request: WhatIfReques
         result["stages"] = [_stage_json(stage) for stage in stages]
     metrics = dict(reports[1]["metrics"])
     if request.for_h is not None and (summed := after.accumulators):
-        anyway, total = (_accumulate(engine, now, request.for_h) for engine in (before, after))
+        if over_time.runs_down(before):
+            runs = [over_time.run_ahead(before, e, now, request.for_h) for e in ([], [*events, *check.trips])]
+            anyway, total = (run.totals for run in runs)
+            result["first_short"] = over_time.as_times(runs[1].sooner_than(runs[0]))
+        else:
+            anyway, total = (_accumulate(engine, now, request.for_h) for engine in (before, after))
         added = {name: total[name] - anyway[name] for name in total}
         result |= {"for_h": request.for_h, "cost": added, "cost_units": {m.name: m.unit for m in summed}}
         if ENS in total:
@@ -72,6 +81,8 @@ def what_if(model: Model, before: Engine, present: Report, request: WhatIfReques
             if stages:
                 result["ens_with_switching"] = _accumulate(staged, now, request.for_h)[ENS] - anyway[ENS]
         metrics |= {name: present["metrics"][name] + total[name] for name in total}
+    elif over_time.runs_down(before):
+        result["notes"].append(FIRST_MOMENT)
     if len(old) > MAX_POINTS_IN_FULL:
         for report in reports:
             del report["points"]

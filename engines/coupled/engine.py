@@ -8,6 +8,7 @@ from engines import capabilities as can
 from engines.coupled.cascade import FOR_EVER, NOW, TIMED, Cascade
 from engines.coupled.causes import Causes
 from engines.coupled.dependencies import by_system
+from engines.coupled.draining import draining_risks
 from engines.coupled.drawing import coupled_diagram
 from engines.coupled.joining import JoinedAssessment
 from engines.coupled.metrics import (
@@ -24,7 +25,7 @@ from engines.coupled.repair_order import Planner
 from engines.coupled.root_causes import RootCauseSearch
 from engines.coupled.systems import Systems
 from engines.diagram import Diagram
-from engines.estimates import Estimate, EstimatesOverTime
+from engines.estimates import Estimate, RunsDown
 from engines.metrics import NEGLIGIBLE, Metric
 from engines.protocol import Assessment, Engine, Key, Points, Stage, Undo
 from engines.timeline.stepper import StepBudgetError, due_instants
@@ -42,7 +43,7 @@ class CoupledEngine(
     Engine,
     can.AssumesReadings,
     can.ClassifiesShortfalls,
-    EstimatesOverTime,
+    RunsDown,
     can.ExplainsCascades,
     can.HasBackups,
     can.InfersImpairments,
@@ -110,6 +111,43 @@ class CoupledEngine(
             self._systems.copy_up(self._put, name, engine.look_ahead_from(instant))
         self._cascade.settle_all(self._put, instant)
         return self.last_undo
+
+    @property
+    def runs_down(self) -> bool:
+        return bool(self._draining())
+
+    def present_rates(self) -> dict[str, float]:
+        self._refresh()
+        return dict(self._joined.rates)
+
+    def loss_rate(self) -> float:
+        return self.least_shortfall()
+
+    def short_points(self) -> list[str]:
+        self._refresh()
+        return [
+            f"{name}/{own}"
+            for name, e in self.systems.items()
+            if self._joined.lost[name]
+            for own in (e.short_points() if isinstance(e, RunsDown) else can.shortfalls(e, e.points()))
+        ]
+
+    def put_back(self, component: str, instant: int) -> None:
+        self.return_to_service([component], self.knocked_out)
+
+    def repair_hours(self, among: Iterable[str] | None = None) -> dict[str, float]:
+        """Return the repair time of the components `among`, or of all that can be down."""
+        hours: dict[str, float] = {}
+        names = by_system(self.likelihoods() if among is None else among)
+        for system in self.model.systems:
+            if own := names.get(system.id):
+                engine = self.systems[system.id]
+                if isinstance(engine, RunsDown) and engine.runs_down:
+                    rated = engine.repair_hours()
+                else:
+                    rated = {name: rate.repair_h or 0 for name, rate in failure_rates(system.model).items()}
+                hours |= {f"{system.id}/{name}": rated.get(name) or system.repair_h for name in own}
+        return hours
 
     def load_solvers(self) -> None:
         for engine in self.systems.values():
@@ -202,7 +240,11 @@ class CoupledEngine(
             if not engine.loss_metric and isinstance(engine, can.RanksContingencies):
                 own = engine.rank_contingencies(limit)
             candidates += [f"{name}/{n}" for n in (engine.likelihoods() if own is None else own)]
-        return {name: {} for name in candidates if name not in self.down}
+        found: dict[str, can.ContingencyRisk] = {name: {} for name in candidates if name not in self.down}
+        if draining := self._draining():
+            needy = frozenset(d.key[0] for d in self.graph.dependencies.values() if d.system in draining)
+            found |= draining_risks(self, self.systems, needy, limit)
+        return found
 
     def rank_repairs(self) -> dict[str, can.RepairGain]:
         now, gains = self.least_shortfall(), {}
@@ -214,14 +256,7 @@ class CoupledEngine(
         return gains
 
     def plan_repairs(self, crews: int | None = None) -> can.RepairOrder:
-        hours: dict[str, float] = {}
-        for system in self.model.systems:
-            if down := by_system(self.down).get(system.id):
-                rated = failure_rates(system.model)
-                hours |= {
-                    f"{system.id}/{n}": (n in rated and rated[n].repair_h) or system.repair_h for n in down
-                }
-        return Planner(self, crews or self.model.crews, hours).report()
+        return Planner(self, crews or self.model.crews, self.repair_hours(self.down)).report()
 
     def return_to_service(self, repaired: Collection[str], knocked_out: Collection[str]) -> Undo:
         """Apply repairs and the switching that they allow, also around what is no longer `knocked_out`."""
@@ -260,6 +295,9 @@ class CoupledEngine(
                 hours = (end - events[0].ts) / HOUR
                 stages.append(stage("backup-spent", f"After {hours:.3g} h, when a backup is spent"))
         return stages if any(stage.steps for stage in stages) else []
+
+    def _draining(self) -> list[str]:
+        return [name for name, e in self.systems.items() if isinstance(e, RunsDown) and e.runs_down]
 
     def _take_systems(self, systems: Systems) -> None:
         self._systems = systems

@@ -8,13 +8,13 @@ the required pressure, is in *doubt*, and is followed step by step.
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from engines import capabilities as can
-from engines.estimates import Loss, RunsDown
+from engines.estimates import Loss, RiskOverTime, RunsDown
 from engines.jit import Array
 from engines.metrics import ENS
 from engines.protocol import Engine
@@ -64,6 +64,9 @@ class DrainingNetwork(Engine, RunsDown, can.RanksContingencies):
         unserved = state.supply.unserved if state.supply else state.demand * state.solution.cut_off
         return [names[n] for n in (unserved > LEAST_SHORTFALL_SHARE * state.demand).nonzero()[0].tolist()]
 
+    def put_back(self, component: str, instant: int) -> None:
+        self.apply(Event(component, "up", ts=instant))
+
     def repair_hours(self) -> Mapping[str, float]:
         return self.hydraulic_model.model.repair_hours()
 
@@ -83,7 +86,7 @@ class DrainingNetwork(Engine, RunsDown, can.RanksContingencies):
         certain = sorted(hours, key=lambda name: -rates[name] * screened[name].cut_off_m3)[:limit]
         doubtful = sorted(hours, key=worst_case, reverse=True)[: FOLLOWED_FOR_AN_ENTRY * limit]
         losses = {name: breaks.loss(name, hours[name], screened[name]) for name in (*doubtful, *certain)}
-        return {name: {"risk": rates[name] * loss["ens"], **loss} for name, loss in losses.items()}  # type: ignore[typeddict-item]
+        return {n: cast(RiskOverTime, {"risk": rates[n] * it["ens"], **it}) for n, it in losses.items()}
 
 
 class Screening(NamedTuple):
@@ -119,9 +122,11 @@ class Breaks:
         solver = self._hydraulic_model.hydraulics
         self._flows_lps = np.array([solver.link_flows_lps(state.conditions) for _, state in self._samples])
 
-    def screen(self, hours: Mapping[str, float]) -> dict[str, Screening]:
-        """Screen the breaks of these links, each with its repair time."""
-        found = {name: self._screen(name, hours[name], 0) for name in hours}
+    def screen(
+        self, hours: Mapping[str, float], look: Callable[[str, SteadyState], None] | None = None
+    ) -> dict[str, Screening]:
+        """Screen the breaks of these links, given their repair times. `look` sees each one's first state."""
+        found = {name: self._screen(name, hours[name], 0, look) for name in hours}
         later: dict[int, list[str]] = defaultdict(list)
         for name, first in found.items():
             if not first.cut_off_m3 or first.doubt_m3:
@@ -170,9 +175,13 @@ class Breaks:
             if sign * flows[busiest] > max(FLOW_GROWTH * sign * flows[0], LEAST_FLOW_LPS):
                 yield busiest
 
-    def _screen(self, name: str, hours: float, sample: int) -> Screening:
+    def _screen(
+        self, name: str, hours: float, sample: int, look: Callable[[str, SteadyState], None] | None = None
+    ) -> Screening:
         situation, before = self._samples[sample]
         after = self._hydraulic_model.solve(situation._replace(states={**situation.states, name: "down"}))
+        if look:
+            look(name, after)
         cut_off = (after.solution.cut_off & ~before.solution.cut_off).nonzero()[0]
         cut_off_m3 = self._drawn_m3(cut_off, hours) if len(cut_off) else 0.0
         if after.supply is None or before.supply is None:

@@ -1,7 +1,8 @@
 """The conversion of an instant to the time into a network's patterns."""
 
 import bisect
-from datetime import UTC, date, datetime, timedelta
+import functools
+from datetime import UTC, date, datetime, timedelta, tzinfo
 
 from twin_models.times import SECOND, parse_zone
 from twin_models.water.model import WaterModel
@@ -17,6 +18,7 @@ class PatternClock:
 
     def __init__(self, model: WaterModel, network: Network) -> None:
         self._zone = parse_zone(model.timezone)
+        self._offset_s = functools.lru_cache(maxsize=8)(functools.partial(_offset_s, self._zone))
         self._origin_s = (model.pattern_first_day - date(1970, 1, 1)).days * DAY_S + network.start_clock_s
         self.cycle_s = max(1, network.longest_pattern_s // DAY_S) * DAY_S
         self._start_s, self._step_s = network.pattern_start_s, network.pattern_step_s
@@ -52,5 +54,6 @@ class PatternClock:
             )
         return end * SECOND
 
-    def _offset_s(self, second: int) -> int:
-        return (datetime.fromtimestamp(second, self._zone).utcoffset() or timedelta()) // timedelta(seconds=1)
+
+def _offset_s(zone: tzinfo, second: int) -> int:
+    return (datetime.fromtimestamp(second, zone).utcoffset() or timedelta()) // timedelta(seconds=1)

@@ -70,9 +70,15 @@ class Controls:
                 self.by_pressure[link].append(setting)
         self._schedule = sorted(schedule, key=lambda entry: entry[0])
         self._times_s = [entry[0] for entry in self._schedule]
-        self._levels_of: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        self._levels_of: dict[int, list[tuple[int, float, str]]] = defaultdict(list)
         for by_level in self.by_level:
-            self._levels_of[by_level.link].append((by_level.tank, by_level.level_m))
+            self._levels_of[by_level.link].append(
+                (
+                    by_level.tank,
+                    by_level.level_m,
+                    "closed" if by_level.setting == toolkit.SET_CLOSED else "open",
+                )
+            )
         self._note_levels_of_rules(tank_of)
         self.links = sorted(({c.link - 1 for c in own} | network.ruled_links) - network.speed_patterns.keys())
         """The links that controls or rules set."""
@@ -91,11 +97,12 @@ class Controls:
         plain = self._network.usual_form(link, toolkit.SET_OPEN)
         return next(own, plain if initial == toolkit.SET_CLOSED else initial)
 
-    def is_near_switching(self, link: int, levels_m: Sequence[float]) -> bool:
-        """Return whether a tank is so near a level that switches the link that either position may be due."""
+    def is_near_switching(self, link: int, levels_m: Sequence[float], to: str | None = None) -> bool:
+        """Return whether a tank is near a level that switches the link, to the position `to` or any."""
         return any(
             abs(levels_m[tank] - level_m) <= NEAR_SHARE * self._network.tanks[tank].range_m
-            for tank, level_m in self._levels_of.get(link, ())
+            for tank, level_m, position in self._levels_of.get(link, ())
+            if to in (None, position)
         )
 
     def set_by_time(self, after_s: int, until_s: int) -> dict[int, float]:
@@ -173,4 +180,6 @@ class Controls:
                 if premise.variable == toolkit.R_LEVEL and premise.number + 1 in tank_of:
                     level = tank_of[premise.number + 1], premise.value * self._network.length_unit_m
                     for action in (*rule.then, *rule.otherwise):
-                        self._levels_of[action.link].append(level)
+                        self._levels_of[action.link].append(
+                            (*level, "closed" if action.status == toolkit.R_IS_CLOSED else "open")
+                        )

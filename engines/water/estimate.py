@@ -18,7 +18,7 @@ from engines.water.hydraulic_model import SteadyState
 from engines.water.rules import Moment
 from twin_models.times import HOUR, SECOND, format_instant
 from twin_models.water.model import WaterModel
-from twin_models.water.network import Network
+from twin_models.water.network import Network, Tank
 from twin_models.water.project import toolkit
 
 ESTIMATED_LEVEL = "estimated_level_m"
@@ -36,16 +36,17 @@ STEPPED_AT: Key = ("", "stepped_at")
 MOVED: Key = ("", "moved")
 """The fact that holds the water that each tank gained between the last step and the last event after it."""
 
-LONGEST_STEP_S = 900
-SHORT_STEP_S = 300
+# A step is short while a first shortage is near or an empty tank refills. It is longest while all are
+# supplied and no tank moves by more than QUIET_MOVE_M in it.
+SHORT_STEP_S, USUAL_STEP_S, LONGEST_STEP_S = 300, 900, 1800
+QUIET_MOVE_M = 0.4
 # Without a least step, two controls on one level would switch a link back and forth without end.
-SHORTEST_CONTROL_STEP_S = 60
-# A small tank on a large pipe moves by at most this height and share of its range in one step, which would
-# otherwise overshoot. That shortens no step below the same least one.
+SHORTEST_STEP_S = 60
+# A small tank on a large pipe moves by at most this height and share of its range, or it would overshoot.
 MAX_MOVE_M, MAX_MOVE_SHARE = 1.0, 0.2
 M3_IN_A_LITRE = 1e-3
 # Once readings have corrected a tank by this share of its range, the model does not describe it.
-OFF_MODEL_SHARE = 0.4
+OFF_MODEL_SHARE = 0.25
 
 
 class Present(NamedTuple):
@@ -68,7 +69,8 @@ class Estimator:
         self._max_moves_m3 = [
             tank.capacity_m3 * min(MAX_MOVE_SHARE, MAX_MOVE_M / (tank.range_m or 1)) for tank in network.tanks
         ]
-        self._rule_step_s = max(network.rule_step_s, SHORTEST_CONTROL_STEP_S)
+        self._switching_m3 = [network.tanks[c.tank].stored_m3(c.level_m) for c in self.controls.by_level]
+        self._rule_step_s = max(network.rule_step_s, SHORTEST_STEP_S)
 
     def start(self, present: Present, instant: int) -> None:
         """Begin to estimate from the levels that are known, with the timed controls as they stand by now."""
@@ -84,8 +86,8 @@ class Estimator:
 
     def step(self, present: Present, state: SteadyState, instant: int) -> None:
         """End a step at `instant`: move the tanks by the flows of `state`, and let the controls act."""
-        controls, before_m = self.controls, self.levels_m(present.facts)
-        levels_m = self._levels_after(before_m, self._gained_m3(present, state, instant))
+        controls = self.controls
+        levels_m = self._levels_after(state.levels_m, self._gained_m3(present, state, instant))
         if controls.links:
             last_s, now_s = map(self._clock.model_s, (present.facts[STEPPED_AT], instant))
             seen_m = self._as_solved(levels_m)
@@ -129,17 +131,14 @@ class Estimator:
         """Take a reported position as the controls' own doing, if a tank is near one of their levels."""
         controls, link = self.controls, self._network.link_number[name]
         is_news = position != controls.position(link, present.settings)
-        if is_news and controls.is_near_switching(link, self.levels_m(present.facts)):
+        if is_news and controls.is_near_switching(link, self.levels_m(present.facts), position):
             self.switch(present, link, position)
 
     def following_controls(self, present: Present, states: Mapping[str, str]) -> list[str]:
         """Return the controlled links that are reported to be where their controls would have them."""
-        controlled = (self._network.link_ids[link] for link in self.controls.links)
-        levels_m = self.levels_m(present.facts)
+        names, controls = self._network.link_ids, self.controls
         return [
-            n
-            for n in controlled
-            if n in states and self.is_by_controls(n, states[n], present.settings, levels_m)
+            names[n] for n in controls.links if states.get(names[n]) == controls.position(n, present.settings)
         ]
 
     def age_h(self, facts: Facts, tank: str) -> float:
@@ -192,20 +191,20 @@ class Estimator:
         ends = [] if period_end is None else [period_end]
         if seconds := self.controls.seconds_to_next_timed(self._clock.model_s(stepped_at)):
             ends.append(self._clock.after(stepped_at, seconds))
-        levels_m = self._levels_after(self.levels_m(present.facts), self._gained_m3(present, state, since))
         inflows = [-M3_IN_A_LITRE * lps for lps in state.net_outflows_lps]
         if self.controls.rules or any(inflows):
-            is_close = self._is_close_to_a_change(state, levels_m, inflows)
-            last = stepped_at + (SHORT_STEP_S if is_close else LONGEST_STEP_S) * SECOND
-            grid = SHORT_STEP_S * SECOND
-            ends.append(max(last // grid, since // grid + 1) * grid)
-            second = since // SECOND
-            ends += ((second + max(1, int(s))) * SECOND for s in self._seconds_to_limits(levels_m, inflows))
-            if (wait_s := self._seconds_to_move_far(inflows)) < LONGEST_STEP_S:
-                ends.append(max(stepped_at // SECOND + round(wait_s), second + 1) * SECOND)
-            if (wait_s := self._seconds_to_level_control(present, levels_m, inflows)) < LONGEST_STEP_S:
-                earliest = max(stepped_at // SECOND + SHORTEST_CONTROL_STEP_S, second + 1)
-                ends.append(max(earliest, second + math.ceil(since % SECOND / SECOND + wait_s)) * SECOND)
+            levels_m: Sequence[float] = state.levels_m
+            if MOVED in present.facts:
+                levels_m = self._levels_after(levels_m, present.facts[MOVED]["m3"])
+            stored_m3 = list(map(Tank.stored_m3, self._network.tanks, levels_m))
+            first_s, second = stepped_at // SECOND, since // SECOND
+            ends_s = [max(first_s + self._step_s(state, levels_m, inflows, first_s), second + 1)]
+            if (wait_s := self._seconds_to_a_limit(stored_m3, inflows)) < LONGEST_STEP_S:
+                ends_s.append(second + max(1, int(wait_s)))
+            if (wait_s := self._seconds_to_level_control(present, stored_m3, inflows)) < LONGEST_STEP_S:
+                crossing_s = second + math.ceil(since % SECOND / SECOND + wait_s)
+                ends_s.append(max(first_s + SHORTEST_STEP_S, crossing_s))
+            ends.append(min(ends_s) * SECOND)
         if self.controls.rules:
             return self._next_rule_check(present, state, min(ends))
         return min(ends, default=None)
@@ -243,43 +242,47 @@ class Estimator:
         tanks = zip(self._network.tanks, levels_m, gained_m3, strict=True)
         return [tank.level_after(level_m, m3) if m3 else level_m for tank, level_m, m3 in tanks]
 
-    def _seconds_to_limits(self, levels_m: Sequence[float], inflows: Sequence[float]) -> list[float]:
-        """Return when those tanks fill or empty that do so within the longest step. Flows are in m³/s."""
-        waits = (
-            ((tank.capacity_m3 if inflow > 0 else 0) - tank.stored_m3(level_m)) / inflow
-            for tank, level_m, inflow in zip(self._network.tanks, levels_m, inflows, strict=True)
-            if inflow
-        )
-        return [seconds for seconds in waits if seconds < LONGEST_STEP_S]
+    def _step_s(
+        self, state: SteadyState, levels_m: Sequence[float], inflows: Sequence[float], first_s: int
+    ) -> int:
+        """Return how long the step from `first_s` lasts if nothing switches. Flows are in m³/s."""
+        overshoot_s, rise_m, fall_m, is_refilling = math.inf, 0.0, 0.0, False
+        for tank, level_m, inflow, most_m3 in zip(
+            self._network.tanks, levels_m, inflows, self._max_moves_m3, strict=True
+        ):
+            if inflow:
+                overshoot_s = min(overshoot_s, most_m3 / abs(inflow))
+                move_m = tank.level_after(level_m, inflow * LONGEST_STEP_S) - level_m
+                rise_m, fall_m = max(rise_m, move_m), max(fall_m, -move_m)
+                is_refilling |= inflow > 0 and tank.rounded_to_limits(level_m) == tank.min_level_m
+        margin_m = state.lowest_pressure_m - self._model.required_pressure_m
+        if is_refilling or 0 <= margin_m < fall_m / 2:
+            step_s = SHORT_STEP_S
+        elif margin_m < fall_m or max(rise_m, fall_m) > QUIET_MOVE_M or self.controls.rules:
+            step_s = USUAL_STEP_S
+        else:
+            step_s = LONGEST_STEP_S
+        # Steps end on the clock's five minutes, as readings and patterns mostly do.
+        return int(min(step_s - first_s % SHORT_STEP_S, max(overshoot_s, SHORTEST_STEP_S)))
 
-    def _seconds_to_move_far(self, inflows: Sequence[float]) -> float:
-        waits = (m3 / abs(inflow) for m3, inflow in zip(self._max_moves_m3, inflows, strict=True) if inflow)
-        return max(min(waits, default=math.inf), SHORTEST_CONTROL_STEP_S)
+    def _seconds_to_a_limit(self, stored_m3: Sequence[float], inflows: Sequence[float]) -> float:
+        """Return when the first tank fills or empties."""
+        tanks = zip(self._network.tanks, stored_m3, inflows, strict=True)
+        return min((((t.capacity_m3 if q > 0 else 0) - m3) / q for t, m3, q in tanks if q), default=math.inf)
 
     def _seconds_to_level_control(
-        self, present: Present, levels_m: Sequence[float], inflows: Sequence[float]
+        self, present: Present, stored_m3: Sequence[float], inflows: Sequence[float]
     ) -> float:
         """Return when a tank first reaches a level at which a control changes its link."""
-        soonest, controls, settings = math.inf, self.controls, present.settings
-        for link, setting, number, level_m, sign in controls.by_level:
-            if sign * inflows[number] > 0 and setting != controls.setting(link, settings):
-                tank = self._network.tanks[number]
-                wait_s = (tank.stored_m3(level_m) - tank.stored_m3(levels_m[number])) / inflows[number]
-                if 0 < wait_s < soonest:
+        soonest = math.inf
+        for (link, setting, tank, _, sign), m3 in zip(
+            self.controls.by_level, self._switching_m3, strict=True
+        ):
+            if sign * inflows[tank] > 0:
+                wait_s = (m3 - stored_m3[tank]) / inflows[tank]
+                if 0 < wait_s < soonest and setting != self.controls.setting(link, present.settings):
                     soonest = wait_s
         return soonest
-
-    def _is_close_to_a_change(
-        self, state: SteadyState, levels_m: Sequence[float], inflows: Sequence[float]
-    ) -> bool:
-        """Return whether an empty tank is refilling, or falling levels may soon cause the first shortage."""
-        fall_m = 0.0
-        for tank, level_m, inflow in zip(self._network.tanks, levels_m, inflows, strict=True):
-            if inflow > 0 and tank.rounded_to_limits(level_m) == tank.min_level_m:
-                return True
-            if inflow < 0:
-                fall_m = max(fall_m, level_m - tank.level_after(level_m, inflow * LONGEST_STEP_S))
-        return 0 <= state.lowest_pressure_m - self._model.required_pressure_m < fall_m
 
     def _next_rule_check(self, present: Present, state: SteadyState, end: int) -> int:
         """Return the first of the rules' time steps before `end` at which one acts, or else `end`."""

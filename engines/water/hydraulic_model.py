@@ -52,10 +52,14 @@ class HydraulicModel:
         self.demands_at = functools.lru_cache(maxsize=4)(network.demands_lps)
         self._tanks = [(network.node_ids[tank.node], tank) for tank in network.tanks]
         controlled = {control.link - 1 for control in network.controls.values()} | network.ruled_links
+        self.normal: tuple[Situation, SteadyState] | None = None
+        """The last normal state. It is kept, since a failure and its repair leave it as it is."""
         self._controlled = {network.link_ids[link]: link for link in controlled}
 
     def solve(self, situation: Situation) -> "SteadyState":
         """Return the steady state of a situation, with the segments around broken pipes shut off."""
+        if (normal := self.normal) and normal[0] == situation:
+            return normal[1]
         network = self.network
         links: dict[str, set[int]] = {"down": set(), "open": set(), "closed": set()}
         for name, state in situation.states.items():
@@ -144,12 +148,12 @@ class SteadyState:
         """The system's metrics of supply, or none if there is no solution."""
         return {name: float(total) for name, total in self.supply.totals().items()} if self.supply else {}
 
-    @property
+    @functools.cached_property
     def least_unserved_lps(self) -> float:
         """What is unserved. With no solution, it is only the demand that is cut off."""
         if self.supply is None:
             return float(self.demand[self.solution.cut_off].sum())
-        return self.totals["unserved"]
+        return float(self.supply.unserved.sum())
 
     @functools.cached_property
     def hours_to_empty(self) -> list[float]:

@@ -37,7 +37,6 @@ class Normal:
         self._hydraulic_model, self._estimator = hydraulic_model, estimator
         self._network = hydraulic_model.network
         self._lowest_m: dict[int, list[float]] = {}
-        self._last: tuple[Situation, SteadyState] | None = None
 
     def lowest_levels_m(self, intact_at: Callable[[int], Engine], start: int) -> list[float]:
         """Return the least normal level of each tank, in a week of the intact network from `start`.
@@ -75,7 +74,7 @@ class Normal:
             limits, number = self._highest_demands_lps, self._network.node_number
             demands = {name: min(lps, float(limits[number[name]])) for name, lps in demands.items()}
         intact = situation._replace(states=states, demands_lps=demands, levels_m=levels)
-        return state if intact == situation else self.solve(intact)
+        return self.solve(intact, state if intact == situation else None)
 
     def tanks_running_empty(
         self, state: SteadyState, normal: SteadyState, floors_m: Callable[[], Sequence[float]]
@@ -90,11 +89,12 @@ class Normal:
                     found.append(self._estimator.tank_ids[number])
         return found
 
-    def solve(self, situation: Situation) -> SteadyState:
-        """Return a steady state. The last is kept, since a failure leaves the normal state as it is."""
-        if (last := self._last) is None or last[0] != situation:
-            last = self._last = situation.frozen(), self._hydraulic_model.solve(situation)
-        return last[1]
+    def solve(self, situation: Situation, known: SteadyState | None = None) -> SteadyState:
+        """Return the steady state of a normal situation, unless it is `known` already, and keep it."""
+        state, kept = known or self._hydraulic_model.solve(situation), self._hydraulic_model.normal
+        if kept is None or kept[1] is not state:
+            self._hydraulic_model.normal = situation.frozen(), state
+        return state
 
     @functools.cached_property
     def _highest_demands_lps(self) -> Array:

@@ -10,6 +10,7 @@ from services.sources.mqtt.whatif_client import ask
 from services.support.formatting import format_number
 from twin_models import InputError
 from twin_models.errors import counted, quoted
+from twin_models.times import parse_instant
 from twin_models.whatif import parse_whatif
 from twin_models.wire.mqtt import BrokerAddress
 
@@ -71,6 +72,9 @@ def print_answer(answer: Mapping[str, Any]) -> None:
     if "cost" in answer:
         cost = _amounts(answer["cost"], answer["cost_units"])
         print(f"\nOver {format_number(answer['for_h'])} h it would cost {cost}.")
+    if first_short := answer.get("first_short"):
+        names = sorted(first_short, key=lambda name: parse_instant(first_short[name]))
+        print(f"The first shortage comes at {first_short[names[0]]}. Short, in that order: {_some(names)}")
     if "ens_with_switching" in answer:
         amount = format_number(answer["ens_with_switching"])
         print(f"With the switching done first, {amount} {answer['ens_unit']}.")

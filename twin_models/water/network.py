@@ -62,6 +62,8 @@ class Tank:
 
     def stored_m3(self, level_m: float) -> float:
         """Return the volume of water above the minimum level."""
+        if not self.curve:
+            return self._area_m2 * (self.within_limits(level_m) - self.min_level_m)
         return max(0.0, _along(self.levels_m, self.volumes_m3, level_m) - self._dead_m3)
 
     @functools.cached_property
@@ -78,16 +80,25 @@ class Tank:
         return min(AT_LIMIT_WITHIN_M, AT_LIMIT_WITHIN_SHARE * self.range_m)
 
     @functools.cached_property
+    def _area_m2(self) -> float:
+        """The mean cross-section."""
+        return (self.volumes_m3[-1] - self.volumes_m3[0]) / ((self.levels_m[-1] - self.levels_m[0]) or 1)
+
+    @functools.cached_property
     def _dead_m3(self) -> float:
         return _along(self.levels_m, self.volumes_m3, self.min_level_m)
 
     def level_after(self, level_m: float, added_m3: float) -> float:
         """Return the level after a volume is added, within the tank's limits."""
+        if not self.curve and self._area_m2:
+            return self.within_limits(level_m + added_m3 / self._area_m2)
         volume = _along(self.levels_m, self.volumes_m3, level_m) + added_m3
         return self.within_limits(_along(self.volumes_m3, self.levels_m, volume))
 
     def within_limits(self, level_m: float) -> float:
-        return min(max(level_m, self.min_level_m), self.max_level_m)
+        if level_m <= self.min_level_m:
+            return self.min_level_m
+        return level_m if level_m < self.max_level_m else self.max_level_m
 
     def rounded_to_limits(self, level_m: float) -> float:
         """Return the minimum or the maximum level for a tank that is as good as empty or full."""
