@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 import fastapi
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 
 from engines.diagram import web_mercator
@@ -42,9 +42,9 @@ def map_routes(settings: Settings) -> APIRouter:
 
         @router.get("/map/{z}/{x}/{y}")
         def get_tile(z: Annotated[int, fastapi.Path(ge=0, le=MAX_ZOOM)], x: Index, y: Index) -> Response:
-            """One tile of the map's file."""
+            """One tile of the map's file, or status 204 where the map ends."""
             if not (tile := read_tile(file, z, x, y)):
-                raise HTTPException(404, "the map has no such tile")
+                return Response(status_code=204)
             return Response(tile[0], media_type=tile[1])
 
     @router.get("/map")

@@ -48,7 +48,8 @@ export function tiles(report, description) {
   return headlineOf(report, description).map((metric) => {
     const value = report.metrics[metric.name], normal = description.normal[metric.name], bounds = report.bounds?.[metric.name];
     const worse = isWorse(metric, value, normal), [figure, unit] = figureAndUnit(metric, value);
-    const tone = value == null ? "shifted" : isCritical(metric) ? "worse" : !worse ? "" : anyOff ? "worse" : "shifted";
+    const hasRunOut = value === 0 && metric.unit === "h" && metric.worse === "lower";
+    const tone = value == null ? "shifted" : isCritical(metric) || hasRunOut ? "worse" : !worse ? "" : anyOff ? "worse" : "shifted";
     const range = bounds?.map((bound) => figureAndUnit(metric, bound)[0]);
     const against = metric.summed ? "since the first event" : normal == null ? "from readings" : `normal ${metricText(metric, normal)}`;
     return h("div", { class: `tile ${tone}`, title: metric.help, "data-metric": metric.name, "data-key": metric.name },

@@ -19,6 +19,7 @@
  * @property {boolean} [percent]
  * @property {[number, number] | null} [limits]
  * @property {[number, string][]} [words]
+ * @property {[number, string][]} [says_at]
  */
 
 /**

@@ -4,6 +4,8 @@ import { svg } from "../dom.js";
 const WORLD_M = 2 * Math.PI * 6378137;
 const TILE_PX = 256;
 const MAX_TILES = 200;
+/** @type {Set<string>} */
+const missing = new Set();
 
 /**
  * Return the tiles or outlines that are in view.
@@ -24,8 +26,11 @@ export function basemap({ tiles, zooms, outlines }, metres, { x, y, scale, width
   for (let column = left; column <= right; column++) {
     for (let row = top; row <= bottom; row++) {
       const href = tiles.replace("{z}", `${zoom}`).replace("{x}", `${column}`).replace("{y}", `${row}`);
-      const size = side * scale + 0.5, onerror = ({ target }) => target.setAttribute("display", "none");
-      found.push(svg("image", { href, "data-key": href, x: sx(edge(column)), y: sy(edge(row)), width: size, height: size, onerror }));
+      const size = side * scale + 0.5, onerror = ({ target }) => {
+        missing.add(href);
+        target.remove();
+      };
+      if (!missing.has(href)) found.push(svg("image", { href, "data-key": href, x: sx(edge(column)), y: sy(edge(row)), width: size, height: size, onerror }));
     }
   }
   return found;

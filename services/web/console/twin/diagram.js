@@ -100,8 +100,8 @@ export class DiagramTab {
     const places = [...shapes.ofPlace].filter(([id, mark]) => mark.sharesId || !Object.hasOwn(diagram.components, id));
     const things = [...Object.keys(diagram.components).map((id) => ({ id, role: "component" })), ...places.map(([id]) => ({ id, role: "place" }))];
     const found = things.map(({ id, role }) => {
-      const name = view.name(id, role), nouns = view.markOf(id, role)?.sharesId && diagram.components[id].noun.split(" and a ");
-      const label = `${name}${name === id ? "" : ` (${id})`}${nouns ? `, ${role === "place" ? nouns.at(-1) : nouns[0]}` : ""}`;
+      const name = view.name(id, role), isShared = view.markOf(id, role)?.sharesId;
+      const label = `${name}${name === id ? "" : ` (${id})`}${isShared ? `, ${view.noun(id, role)}` : ""}`;
       return { id, role, label, rank: id === this.state.search.trim() ? 0 : [id, name, label].some((text) => text.toLowerCase() === wanted) ? 1 : 2 };
     }).filter(({ label }) => label.toLowerCase().includes(wanted)).sort((a, b) => a.rank - b.rank);
     this.searched = { wanted, found, map: this.map };

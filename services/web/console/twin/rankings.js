@@ -20,6 +20,7 @@ export function repairOrder(view) {
 }
 
 const declared = (view, name) => view.description.metrics.find((metric) => metric.name === name);
+const ensUnit = (view) => declared(view, "ens")?.unit;
 const ownFigures = (view) => view.risks.figures?.filter(({ system }) => !system).map(({ name }) => declared(view, name)) ?? [];
 const hasSystems = ({ risks }) => risks.figures?.some(({ system }) => system);
 /** Return how much more a contingency leaves unserved than there is now. */
@@ -37,12 +38,13 @@ export function gain(view, entry) {
   if (!(entry.restores > 0)) return "";
   if (figures) return `: it brings back ${percent(entry.restores)} of demand`;
   const switchable = entry.restores - (entry.only_by_repair ?? entry.restores);
-  return `: it brings back ${amount(entry.restores, units.unserved)}${switchable > NEGLIGIBLE ? `. Switching could restore ${amount(switchable, units.unserved)} of that sooner` : ""}`;
+  const part = entry.only_by_repair > NEGLIGIBLE ? amount(switchable, units.unserved) : "all";
+  return `: it brings back ${amount(entry.restores, units.unserved)}${switchable > NEGLIGIBLE ? `. Switching could restore ${part} of that sooner` : ""}`;
 }
 
 function figureAfter(view, entry) {
-  const [metric] = ownFigures(view), value = entry[metric.name], isPhrase = metric.words?.some(([special]) => special === value);
-  return isPhrase ? `it would be ${metricText(metric, value)}` : `${metric.label.toLowerCase()} would be ${metricText(metric, value)}`;
+  const [metric] = ownFigures(view), value = entry[metric.name], verdict = metric.says_at?.find(([special]) => special === value)?.[1];
+  return verdict ? verdict.replace(/\{system\|(.*?)\}/, "$1").toLowerCase() : `${metric.label.toLowerCase()} would be ${metricText(metric, value)}`;
 }
 
 const shortAfter = ({ hours_to_shortfall: hours }) => (hours > 0 ? `, starting after ${duration(hours * 3600)}` : "");
@@ -52,7 +54,7 @@ export function consequence(view, entry) {
   const unit = view.risks.units.unserved, lost = entry.dropped ?? added(view, entry, "unserved");
   if (hasSystems(view)) return systemsHit(view, entry) ? `it cuts off ${systemsHit(view, entry)}` : "no more is cut off";
   if (view.risks.figures) return figureAfter(view, entry);
-  if ("ens" in entry) return entry.ens > NEGLIGIBLE ? `${amount(entry.ens, view.risks.units.ens)} is lost before its repair${shortAfter(entry)}` : "nothing is lost before its repair";
+  if ("ens" in entry) return entry.ens > NEGLIGIBLE ? `${amount(entry.ens, ensUnit(view))} is lost before its repair${shortAfter(entry)}` : "nothing is lost before its repair";
   if (lost == null) return "the result is not known";
   if (lost < NEGLIGIBLE) return "no more is cut off";
   if (!("dropped" in entry)) return `${amount(lost, unit)} more is cut off`;
@@ -80,7 +82,7 @@ export function failureList(view) {
   const { next_failures: entries, units: { unserved: unit, likelihood }, figures, seqs, notes = [], metrics = {} } = view.risks;
   const has = (key) => entries.some((entry) => key in entry);
   const consequences = hasSystems(view) ? [{ title: "It would cut off", value: (entry) => systemsHit(view, entry) }] : figures ? figureColumns(view)
-    : has("ens") ? [number(`Lost until its repair, ${view.risks.units.ens}`, (entry) => entry.ens), number("Shortfall after, h", (entry) => entry.hours_to_shortfall)]
+    : has("ens") ? [number(`Lost until its repair, ${ensUnit(view)}`, (entry) => entry.ens), number("Shortfall after, h", (entry) => entry.hours_to_shortfall)]
     : has("dropped") ? [number(`Trips, ${unit}`, (entry) => entry.dropped), number(`Waits for repair, ${unit}`, (entry) => entry.waiting)]
     : [number(`More cut off, ${unit}`, (entry) => added(view, entry, "unserved")), number("Reliability then", (entry) => entry.reliability)];
   const columns = [

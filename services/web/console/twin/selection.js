@@ -17,7 +17,7 @@ export function selectionCard(view) {
     h("div", { class: "row" }, h("h2", {}, name), name !== id && h("span", { class: "soft" }, id),
       button("×", () => view.change({ selection: undefined }), { class: "close", "aria-label": "Close" })),
     !mark && !ids.length && h("p", { class: "soft" }, "The model no longer has this."),
-    ids.map((each) => component(view, each, each === id, partOf(components[each], each === mark?.component && mark))),
+    ids.map((each) => component(view, each, each === id, partOf(view, components[each], each === mark?.component && mark))),
     figures.length > 0 && h("dl", {}, figures.map(([label, text]) => [h("dt", {}, label), h("dd", {}, text)])),
   ];
 }
@@ -30,11 +30,11 @@ function layerFigures({ report }, mark) {
 }
 
 /** Where a link and a node have one id, return the half of the component that belongs to this mark. */
-function partOf(sort, mark) {
+function partOf(view, sort, mark) {
   if (!mark?.sharesId) return sort;
-  const [link, node = link] = sort.noun.split(" and a "), ofLink = (quantity) => quantity.startsWith("flow");
-  return mark.node ? { noun: node, states: [], quantities: sort.quantities.filter((quantity) => !ofLink(quantity)) }
-    : { noun: link, states: sort.states, quantities: sort.quantities.filter(ofLink) };
+  const noun = view.noun(mark.component, mark.node ? "place" : "component"), ofLink = (quantity) => quantity.startsWith("flow");
+  return mark.node ? { noun, states: [], quantities: sort.quantities.filter((quantity) => !ofLink(quantity)) }
+    : { noun, states: sort.states, quantities: sort.quantities.filter(ofLink) };
 }
 
 /** @param {View} view */

@@ -50,8 +50,14 @@ export class View {
 
   /** Return a button that shows the thing in the diagram. @param {Role} role */
   pick(id, role = "component") {
-    const name = this.name(id, role);
-    return button(name, () => this.select(id, role), { class: "id", title: name !== id && id, "data-key": `${role} ${id}` });
+    const name = this.name(id, role), label = /^\d+$/.test(name) ? `${this.noun(id, role)} ${name}`.trim() : name;  // a bare number reads as an amount
+    return button(label, () => this.select(id, role), { class: "id", title: name !== id && id, "data-key": `${role} ${id}` });
+  }
+
+  /** Return what the thing is. Where a link and a node have one id, their component has both nouns. @param {Role} role */
+  noun(id, role) {
+    const nouns = own(this.map?.diagram.components, id)?.noun.split(" and a ") ?? [""];
+    return role === "place" ? nouns.at(-1) : nouns[0];
   }
 
   /** Name the first few, with a way to the rest in `tab`. @param {Role} role */
