@@ -84,7 +84,7 @@ def run() -> list[Comparison]:
 
 
 def _trips(page: Page, served: Served, mqtt: Mqtt, topic: str) -> Iterator[tuple[float, float]]:
-    """Yield the seconds from publishing a trip until it is painted, and until another client's stream has it."""
+    """Yield the seconds from publishing a trip until it is painted, and until another stream has it."""
     for _ in range(ROUNDS):
         page.evaluate(AWAIT_PAINT)
         with httpx.stream("GET", f"{served.url}/api/v1/stream", timeout=60) as stream:
