@@ -26,7 +26,8 @@ FRAME_S = """async () => {
     const frame = () => new Promise(requestAnimationFrame), diagram = document.querySelector(".viewport");
     const start = await frame();
     for (let count = 1; ; count++) {
-        diagram?.dispatchEvent(new KeyboardEvent("keydown", { key: count % 4 < 2 ? "ArrowLeft" : "ArrowRight" }));
+        const key = count % 4 < 2 ? "ArrowLeft" : "ArrowRight";
+        diagram?.dispatchEvent(new KeyboardEvent("keydown", { key }));
         const passed = await frame() - start;
         if (passed > 2000) return passed / count / 1000;
     }

@@ -85,6 +85,7 @@ class Twin(ABC):
         self.metrics = live_metrics(normal_engine)
         untouched = Timeline(normal_engine)
         self.normal = untouched.result()
+        self.normal_notes = untouched.assessment.notes
         no_metrics: Report = timeline_report(model, untouched, self.metrics) | {"metrics": {}}
         self.view = View(no_metrics, Result(-1, {}, {}, {}))
         self.now: Callable[[], int] = lambda: time.time_ns()  # the service gives it its own clock

@@ -77,6 +77,7 @@ def api_routes(service: Service) -> APIRouter:
             "point_noun": found.normal_engine.point_noun,
             "loss_metric": found.normal_engine.loss_metric,
             "normal": found.normal.metrics,
+            "normal_notes": found.normal_notes,
             "systems": {
                 name: {
                     "point_noun": engine.point_noun,

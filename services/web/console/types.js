@@ -13,6 +13,8 @@
  * @property {string} [help]
  * @property {string} [system] The prefix of its name in a coupled twin, such as "water.".
  * @property {boolean} [headline]
+ * @property {boolean} [alarming]
+ * @property {string} [says]
  * @property {boolean} [supplied_only]
  * @property {boolean} [logarithmic]
  * @property {boolean} [summed]
@@ -29,6 +31,7 @@
  * @property {string} point_noun
  * @property {string | null} loss_metric
  * @property {Values} normal
+ * @property {string[]} normal_notes
  * @property {Record<string, {point_noun: string, point_metrics: Metric[]}>} systems
  * @property {Record<string, string>} names
  * @property {Record<string, string>} point_names
@@ -63,6 +66,7 @@
  * @property {number} id
  * @property {string} twin
  * @property {string} rule
+ * @property {string} metric
  * @property {"firing" | "resolved"} state
  * @property {"unacknowledged" | "acknowledged" | "returned-unacknowledged" | "shelved"} status
  * @property {"critical" | "warning" | "info"} severity

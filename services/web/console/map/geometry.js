@@ -1,5 +1,8 @@
 // From a laid-out diagram to things that can be drawn and pointed at, in the layout's units.
 
+const CLEAR_ENOUGH = 0.45;
+const MAX_CLEARANCE_CHECKS = 20000;
+
 function arc(a, b, bulge) {
   const length = Math.hypot(b.x - a.x, b.y - a.y) || 1;
   // To the right or downwards, whichever way the link was written.
@@ -9,6 +12,14 @@ function arc(a, b, bulge) {
     const t = step / 12, out = bulge * 4 * t * (1 - t);
     return [a.x + t * (b.x - a.x) + out * nx, a.y + t * (b.y - a.y) + out * ny];
   });
+}
+
+// An arc that passes through a node would seem to be joined to it.
+function clearestArc(a, b, nodes) {
+  const usual = 0.8 + 0.04 * Math.hypot(b.x - a.x, b.y - a.y), others = nodes.filter((node) => node !== a && node !== b);
+  const arcs = [1, -1, 1.7, -1.7, 0.4, -0.4].map((factor) => arc(a, b, factor * usual));
+  const clearances = arcs.map((line) => others.reduce((least, { x, y }) => Math.min(least, distanceToLine(line, x, y)), CLEAR_ENOUGH));
+  return arcs[clearances.indexOf(Math.max(...clearances))];
 }
 
 // A branch with a row of its own leaves by a riser; a lateral drops from the bar.
@@ -67,7 +78,7 @@ export function shapesOf(diagram, aspect) {
   }
   const bars = [...nodes.values()].filter((node) => node.barEnd > node.x);
   const marks = [...nodes.values()].map((node) => ({ ...node, dx: 1, dy: 0, node: node.id, label: node.id.split("\n")[0] }));
-  const parallel = new Map();
+  const parallel = new Map(), chords = diagram.links.filter((link) => link.curved).length;
   const lines = diagram.links.map((link) => {
     const a = nodes.get(link.start), b = nodes.get(link.end);
     const pair = JSON.stringify([a.id, b.id].sort());
@@ -81,7 +92,7 @@ export function shapesOf(diagram, aspect) {
       line = routeFrom(parent, child, isRow(parent, child));
       own = line.slice(-2);  // the rest is shared with its neighbours
       if (child === a) [line, own] = [line.toReversed(), own.toReversed()];
-    } else if (link.curved) line = own = arc(a, b, 0.8 + 0.04 * lengthOf(line));
+    } else if (link.curved) line = own = clearestArc(a, b, nodes.size * chords <= MAX_CLEARANCE_CHECKS ? [...nodes.values()] : []);
     const length = lengthOf(own), ends = { [a.id]: 0, [b.id]: 0 };
     const devices = link.devices.map((device) => {
       const inset = Math.min(0.55, length * (link.devices.length > 1 ? 0.2 : 0.42)) + 0.3 * ends[device.node]++;

@@ -30,16 +30,16 @@ class Boxes {
 }
 
 /** Return how soon a label is placed. Those from 5 on wait for a close zoom. */
-function rank({ mark, tone }) {
+function rank({ mark, tone, hasValue }) {
   if (tone) return tone === "off" ? 1 : 0;
-  if (mark.isCoupled) return 2;
+  if (mark.isCoupled || hasValue) return 2;
   if (mark.node) return mark.shape === "junction" && !mark.point ? 6 : 2;
   if (mark.shape === "fuse" || mark.shape === "transformer" || Math.abs(mark.dy) > 0.9) return 5;
   return mark.isSwitch ? 3 : 4;
 }
 
 /**
- * @param {{mark: any, x: number, y: number, r: number, text: string, tone: string}[]} labels
+ * @param {{mark: any, x: number, y: number, r: number, text: string, tone: string, hasValue: boolean}[]} labels
  * @param {number[][]} symbols The boxes of the symbols.
  * @returns {{element: SVGElement, box: number[], mark: any}[]}
  */
@@ -52,7 +52,7 @@ export function placeLabels(labels, symbols, { scale, width: viewWidth, height: 
     ruler.font = `${tone ? 700 : 400} ${size}px system-ui, sans-serif`;
     const width = ruler.measureText(text).width + 6, gap = 1.2 * r + 2;
     const above = [x - width / 2, y - gap - height], below = [x - width / 2, y + gap], right = [x + gap, y - height / 2], left = [x - gap - width, y - height / 2];
-    const spots = Math.abs(mark.dy) > 0.7 ? [right, left] : mark.node ? [below, above, right, left] : [above, below];
+    const spots = Math.abs(mark.dy) > 0.7 ? [right, left] : mark.shape === "junction" && !mark.point ? [above, below, right, left] : mark.node ? [below, above, right, left] : [above, below];
     const corners = [[x, above[1]], [x - width, above[1]], [x, below[1]], [x - width, below[1]]];
     const boxes = [...spots, ...(tone ? corners : [])].map(([a, b]) => [a, b, a + width, b + height])
       .filter((box) => box[0] >= 0 && box[1] >= 0 && box[2] <= viewWidth && box[3] <= viewHeight && texts.isFree(box));

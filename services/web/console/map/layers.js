@@ -1,6 +1,6 @@
 // Colouring the diagram by a quantity, such as the loading of branches or the index of a truss's members.
 import { h, svg } from "../dom.js";
-import { amount, formatNumber, own, percent } from "../words.js";
+import { amount, formatNumber, own } from "../words.js";
 import { circle } from "./symbols.js";
 /** @import { Metric, Report } from "../types.js" */
 
@@ -32,9 +32,12 @@ export function layersOf(report, shading) {
   return shading && report.points ? [ofPoints(shading, report.points), ...known.get(report)] : known.get(report);
 }
 
+/** Whole per cent will do, except where that would hide which side of 100 % a value is on. */
+const share = (value) => `${(100 * value).toFixed(Math.abs(value - 1) < 0.01 && value !== 1 ? 1 : 0)} %`;
+
 /** @returns {Layer} */
 function ofElements({ name, label, unit, on, low, high, values, beyond }) {
-  const text = (value) => (unit === "pu" ? `${value.toFixed(3)} pu` : unit ? amount(value, unit) : percent(value));
+  const text = (value) => (unit === "pu" ? `${value.toFixed(3)} pu` : unit ? amount(value, unit) : share(value));
   const past = new Set(beyond), valueAt = (id) => own(values, id);
   const rest = low == null ? 0 : low < 1 && (high ?? 2) > 1 ? 1 : (low + (high ?? 3 * low)) / 2;
   const gradeOf = (id) => {

@@ -64,7 +64,7 @@ export function paint(shapes, components, state, view, chosen, captionOf) {
     if (state.stale.has(mark.component)) paths.stale.push(circle(x, y, r + 6));
     if (mark === chosen) paths.chosen.push(circle(x, y, r + 9));
     if (mark.label && ((tone && tone !== "off") || mark === chosen || view.scale >= (tone ? SYMBOLS_FROM_EM : LABELS_FROM_EM) * em)) {
-      labels.push({ mark, x, y, r, text: captionOf(mark) + words, tone: tone || (mark === chosen ? "chosen" : "") });
+      labels.push({ mark, x, y, r, text: captionOf(mark) + words, hasValue: Boolean(words), tone: tone || (mark === chosen ? "chosen" : "") });
     }
   }
   const titles = shapes.frames.map(({ name, x, y }) => [sx(x), sy(y), sx(x) + (0.65 * name.length + 0.5) * em, sy(y) + 1.3 * em]);

@@ -2,6 +2,7 @@
 // Each finder looks for one key of the report, so none depends on the twin's kind.
 import { basis, h, joined } from "../dom.js";
 import { layersOf } from "../map/layers.js";
+import { store } from "../store.js";
 import { amount, capital, counted, duration, formatNumber, metricText, own, percent, quantityText, when } from "../words.js";
 import { consequence, gain, repairOrder, repairs } from "./rankings.js";
 /** @import { View } from "./view.js" */
@@ -20,6 +21,8 @@ const HOUR_MS = 3600000;
 const PRESSING_H = 2, NEAR_H = 24;
 /** A gap between a reading and the model below this is not worth a line. */
 const NOTABLE_RESIDUAL_M = 2;
+
+const TOLD_BY_FINDERS = ["components_stale", "backups_running", "limit_violations", "data_problems", "failure_rate", "burst_flow", "sensors_faulty"];
 
 export const isHazard = (note) => note.includes("A hazard multiplies");
 
@@ -68,6 +71,18 @@ function* limits(view) {
   for (const { name, label, on, beyond, text, valueAt, isArea } of layersOf(view.report)) {
     const some = view.some(beyond, on === "nodes" ? "place" : "component", { limit: 2, suffix: (id) => ` ${text(valueAt(id))}` });
     if (beyond.length && !isArea) yield wrong(`beyond ${name}`, "bad", "▲", `${label} past its limit: `, some, basis("estimated"));
+  }
+}
+
+/** A metric that is alarming and above normal is told at once, whatever the alert rules are. @param {View} view */
+function* alarms({ report, description, state }) {
+  const alerted = state.mode === "live" ? store.alerts.filter((alert) => alert.twin === state.name && alert.status.endsWith("acknowledged") && alert.state === "firing") : [];
+  for (const metric of description.metrics) {
+    const { name, system, label, says, says_at: verdicts } = metric, value = report.metrics[name];
+    if (!metric.alarming || !(value > (description.normal[name] ?? 0) * 1.001) || TOLD_BY_FINDERS.includes(name.slice(system.length))) continue;
+    if (alerted.some((alert) => alert.metric === name)) continue;
+    const sentence = verdicts.find(([special]) => special === value)?.[1] ?? says.replace("{value}", metricText(metric, value));
+    yield wrong(`alarm ${name}`, "warn", "◆", sentence ? `${system.replace(/\.$/, ": ")}${sentence}.` : `${label}: ${metricText(metric, value)}.`);
   }
 }
 
@@ -155,8 +170,6 @@ function* advice(view) {
 
 /** @param {View} view */
 function* contingencies(view) {
-  const lost = view.risks?.metrics?.n1_lost;
-  if (lost > 0) yield { question: "next", key: "n-1", content: [`Not secure against every single fault: limits would keep up to ${amount(lost, view.risks.units.unserved)} off.`] };
   for (const entry of view.risks?.next_failures.filter(({ component }) => !view.report.down?.includes(component)) ?? []) {
     yield { question: "next", key: `if ${entry.component}`, content: ["If ", view.pick(entry.component), " fails, ", consequence(view, entry), "."] };
   }
@@ -167,7 +180,7 @@ export function findings(view) {
   /** @type {(...finders: ((view: View) => Iterable<any>)[]) => Finding[]} */
   const from = (...finders) => finders.flatMap((finder) => [...finder(view)]);
   const urgency = (finding) => +(finding.tone !== "bad");
-  const found = from(doubts, outages, limits, details, islands, hazards, backups, outlook, timesLeft, advice, contingencies);
+  const found = from(doubts, alarms, outages, limits, details, islands, hazards, backups, outlook, timesLeft, advice, contingencies);
   const of = (question) => found.filter((finding) => finding.question === question);
   return [...of("wrong").sort((a, b) => urgency(a) - urgency(b)), ...of("do"), ...of("next").sort((a, b) => (a.due ?? Infinity) - (b.due ?? Infinity) || 0)];
 }

@@ -192,9 +192,11 @@ export class TwinPage {
 }
 
 /** @param {View} view */
-function noteList({ report }) {
+function noteList({ report, description }) {
   const told = new Set((report?.problems ?? []).map(({ note }) => note));
   const notes = (report?.notes ?? []).filter((note) => !note.startsWith("Demand is off supply") && !isHazard(note) && !told.has(note));
-  if (notes.length < 2) return notes.map((note) => h("p", {}, `Note: ${note}`));
-  return h("details", {}, h("summary", {}, `${notes.length} notes: ${notes[0]}`), notes.slice(1).map((note) => h("p", {}, note)));
+  // What is said of this state comes before what is said of every state.
+  const isStanding = (note) => +description.normal_notes.includes(note), [first, ...rest] = notes.sort((a, b) => isStanding(a) - isStanding(b));
+  if (!rest.length) return first && h("p", {}, `Note: ${first}`);
+  return h("details", {}, h("summary", {}, `${notes.length} notes: ${first}`), rest.map((note) => h("p", {}, note)));
 }
