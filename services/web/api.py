@@ -9,6 +9,7 @@ from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
+from engines.capabilities import security_metrics
 from services.app.service import Service
 from services.runtime.twin import Twin
 from services.storage import history, journal
@@ -73,6 +74,7 @@ def api_routes(service: Service) -> APIRouter:
         found = find(twin)
         return {
             "metrics": [dataclasses.asdict(metric) for metric in found.metrics],
+            "security_metrics": [dataclasses.asdict(m) for m in security_metrics(found.normal_engine)],
             "point_metrics": [dataclasses.asdict(metric) for metric in found.normal_engine.point_metrics],
             "point_noun": found.normal_engine.point_noun,
             "loss_metric": found.normal_engine.loss_metric,

@@ -51,7 +51,7 @@ def _changed_twins(
     found = []
     for name, twin in list(service.twins.items()):
         view, progress = twin.view, service.risks.progress(twin)
-        state = (view.revision, twin.status, twin.problems, progress)
+        state = (view.revision, twin.status, twin.problems, twin.security, progress)
         if told.get(name) != state or (with_running_totals and view.result.rates):
             told[name] = state
             # The revision is text, because it can pass the whole numbers that JavaScript holds exactly.

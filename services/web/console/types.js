@@ -27,6 +27,7 @@
 /**
  * @typedef {object} Description
  * @property {Metric[]} metrics
+ * @property {Metric[]} security_metrics Those that the contingency ranking gives.
  * @property {Metric[]} point_metrics
  * @property {string} point_noun
  * @property {string | null} loss_metric

@@ -78,12 +78,17 @@ function* limits(view) {
 function* alarms({ report, description, state }) {
   const alerted = state.mode === "live" ? store.alerts.filter((alert) => alert.twin === state.name && alert.status.endsWith("acknowledged") && alert.state === "firing") : [];
   for (const metric of description.metrics) {
-    const { name, system, label, says, says_at: verdicts } = metric, value = report.metrics[name];
+    const { name, system } = metric, value = report.metrics[name];
     if (!metric.alarming || !(value > (description.normal[name] ?? 0) * 1.001) || TOLD_BY_FINDERS.includes(name.slice(system.length))) continue;
     if (alerted.some((alert) => alert.metric === name)) continue;
-    const sentence = verdicts.find(([special]) => special === value)?.[1] ?? says.replace("{value}", metricText(metric, value));
-    yield wrong(`alarm ${name}`, "warn", "◆", sentence ? `${system.replace(/\.$/, ": ")}${sentence}.` : `${label}: ${metricText(metric, value)}.`);
+    yield wrong(`alarm ${name}`, "warn", "◆", alarmText(metric, value));
   }
+}
+
+/** @param {import("../types.js").Metric} metric */
+function alarmText(metric, value) {
+  const sentence = metric.says_at.find(([special]) => special === value)?.[1] ?? metric.says.replace("{value}", metricText(metric, value));
+  return sentence ? `${metric.system.replace(/\.$/, ": ")}${sentence}.` : `${metric.label}: ${metricText(metric, value)}.`;
 }
 
 /** @param {View} view */
@@ -170,6 +175,9 @@ function* advice(view) {
 
 /** @param {View} view */
 function* contingencies(view) {
+  for (const metric of view.description.security_metrics.filter(({ name, alarming }) => alarming && view.risks?.metrics?.[name] > 0)) {
+    yield { question: "next", key: metric.name, tone: "warn", sign: "◆", content: alarmText(metric, view.risks.metrics[metric.name]) };
+  }
   for (const entry of view.risks?.next_failures.filter(({ component }) => !view.report.down?.includes(component)) ?? []) {
     yield { question: "next", key: `if ${entry.component}`, content: ["If ", view.pick(entry.component), " fails, ", consequence(view, entry), "."] };
   }

@@ -98,7 +98,7 @@ export function metricList({ report, description, state }) {
     { title: "Name", value: ({ name, unit }) => (unit ? `${name} (${unit})` : name), cell: ({ name }) => h("span", { class: "soft" }, name) },
     { title: "Meaning", value: ({ help }) => help, cell: (metric) => [metric.help, flatters(metric) && h("span", { class: "warn" }, " It leaves out what is off supply, so it looks better than it is.")] },
   ];
-  const rows = description.metrics.filter(({ name }) => name in report.metrics);
+  const rows = [...description.metrics, ...description.security_metrics].filter(({ name }) => name in report.metrics);
   return fullList({ id: `${state.name} metrics`, noun: "metrics", columns, rows, keyOf: ({ name }) => name, empty: "There is no result for this state." });
 }
 

@@ -1,7 +1,7 @@
 // The rankings of repairs and contingencies, in sentences and as lists.
 import { button, h, quiet } from "../dom.js";
 import { fullList, table } from "../list.js";
-import { amount, duration, formatNumber, metricText, percent } from "../words.js";
+import { amount, duration, metricText, percent } from "../words.js";
 /** @import { View } from "./view.js" */
 
 const NEGLIGIBLE = 1e-6;
@@ -35,6 +35,7 @@ function systemsHit(view, entry) {
 export function gain(view, entry) {
   const { figures, units } = view.risks;
   if (figures && !hasSystems(view)) return `: ${figureAfter(view, entry)}`;
+  if (entry.ens > NEGLIGIBLE) return `: it saves ${amount(entry.ens, ensUnit(view))} over ${duration(entry.for_h * 3600)}`;
   if (!(entry.restores > 0)) return "";
   if (figures) return `: it brings back ${percent(entry.restores)} of demand`;
   const switchable = entry.restores - (entry.only_by_repair ?? entry.restores);
@@ -58,6 +59,7 @@ export function consequence(view, entry) {
   if (lost == null) return "the result is not known";
   if (lost < NEGLIGIBLE) return "no more is cut off";
   if (!("dropped" in entry)) return `${amount(lost, unit)} more is cut off`;
+  if (entry.limit) return `${amount(lost, unit)} trips, and ${amount(entry.waiting, unit)} waits for the repair. What limits switching: ${entry.limit}`;
   if (entry.waiting >= lost - NEGLIGIBLE) return `${amount(lost, unit)} is off until its repair`;
   return `${amount(lost, unit)} trips${entry.waiting > 0 ? `, and ${amount(entry.waiting, unit)} of it waits for the repair` : " until it is switched back"}`;
 }
@@ -92,10 +94,7 @@ export function failureList(view) {
     { title: "Single point of failure", value: (entry) => (entry.single_point_of_failure ? "yes" : "") },
     ...(has("limit") ? [{ title: "What limits restoration", value: (entry) => entry.limit }] : []),
   ];
-  const totals = Object.entries(metrics).map(([name, value]) => {
-    const metric = view.risks.declared?.find((each) => each.name === name) ?? declared(view, name);
-    return metric ? `${metric.label}: ${metricText(metric, value)}` : `${name}: ${formatNumber(value)}`;
-  });
+  const totals = view.description.security_metrics.filter(({ name }) => name in metrics).map((metric) => `${metric.label}: ${metricText(metric, metrics[metric.name])}`);
   return [
     quiet(`${likelihood ? "Ranked by likelihood times consequence" : "Ranked by consequence"}. ${notes.join(" ")}`),
     totals.length > 0 && h("p", {}, totals.join(" · ")),
@@ -107,6 +106,7 @@ export function failureList(view) {
 export function repairList(view) {
   const { figures, units } = view.risks, entries = repairs(view), order = repairOrder(view);
   const gains = hasSystems(view) ? [number("Brings back, % of demand", (entry) => 100 * entry.restores)] : figures ? figureColumns(view) : [
+    ...(entries.some((entry) => "ens" in entry) ? [number(`Saves, ${ensUnit(view)}`, (entry) => entry.ens), number("Over, h", (entry) => entry.for_h)] : []),
     number(`Brings back, ${units.unserved}`, (entry) => entry.restores),
     entries.some((entry) => "only_by_repair" in entry) ? number(`Needs the repair, ${units.unserved}`, (entry) => entry.only_by_repair) : number("Reliability then", (entry) => entry.reliability),
   ];
