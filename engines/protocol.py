@@ -139,6 +139,8 @@ class Engine(ABC):
                 f"a {model.kind} model has no method {quoted(method)}; give {choices(self.methods)}"
             )
         self.former_ids: Mapping[str, str | None] = model.former_ids() if isinstance(model, Model) else {}
+        self.display_names = model.display_names() if isinstance(model, Model) else {}
+        self.point_display_names = model.display_names(of_points=True) if isinstance(model, Model) else {}
         self.facts: dict[Key, Any] = {}
         self.down: set[str] = set()
         self.stale: set[str] = set()

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from engines.metrics import Metric
 from services.alerts.rules import Rule
-from services.alerts.wording import sentence
-from services.support.formatting import describe_event, format_number
+from services.alerts.wording import NO_NAMES, Names, sentence
+from services.support.formatting import format_number
 from twin_models.errors import counted
 from twin_models.events import Event
 from twin_models.times import format_instant
@@ -57,12 +57,14 @@ class Alert:
     shelved_until: int | None = None
     """Wall-clock time, because operators shelve by their own clock and not by event time."""
     told_firing: bool = False
-    wording: tuple[Rule, Metric] | None = field(default=None, compare=False, repr=False)
-    """Its rule and metric while the rule exists. It is not stored."""
+    wording: tuple[Rule, Metric, Names] | None = field(default=None, compare=False, repr=False)
+    """Its rule, metric and the model's names while the rule exists. It is not stored."""
 
-    def describe(self, rule: Rule, unit: str, declared: Metric | None = None) -> None:
+    def describe(
+        self, rule: Rule, unit: str, declared: Metric | None = None, names: Names = NO_NAMES
+    ) -> None:
         """Copy the rule's metric, severity and condition into the alert. `declared` supplies its wording."""
-        self.wording = (rule, declared) if declared else None
+        self.wording = (rule, declared, names) if declared else None
         self.metric, self.severity, self.unit = rule.metric, rule.severity, unit
         self.condition = f"{'above' if rule.below is None else 'below'} {format_number(rule.threshold)}"
 
@@ -102,15 +104,19 @@ class Alert:
             "summary": self._summary(message),
         }
 
+    @property
+    def _names(self) -> Names:
+        return self.wording[2] if self.wording else NO_NAMES
+
     def _message(self) -> str:
-        where = f" at {self.points[0]}" if self.point_count == 1 else ""
+        where = f" at {self._names.point(self.points[0])}" if self.point_count == 1 else ""
         where += f" at the worst of {counted(self.point_count, 'point')}" if self.point_count > 1 else ""
         if self.wording is None or self.value is None:  # its rule has been removed
             return f"{self.metric} is {format_number(self.value)} {self.unit}".rstrip() + where
-        return sentence(*self.wording, self.value, firing=self.firing, where=where)
+        return sentence(*self.wording[:2], self.value, firing=self.firing, where=where)
 
     def _summary(self, message: str) -> str:
         if not self.firing:
             return f"Resolved: {self.twin} {self.rule}. {message}."
-        after = f", after {', '.join(map(describe_event, self.cause[:4]))}" if self.cause else ""
+        after = f", after {', '.join(map(self._names.event, self.cause[:4]))}" if self.cause else ""
         return f"{self.severity.capitalize()}: {self.twin} {self.rule}. {message}{after}."

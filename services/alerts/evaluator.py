@@ -8,6 +8,7 @@ from engines.protocol import Metric, Points
 from engines.timeline.steps import Result
 from services.alerts.alert import MAX_POINTS_NAMED, Action, Alert
 from services.alerts.rules import EVERY, Rule
+from services.alerts.wording import NO_NAMES, Names
 from services.support.problems import DATA_PROBLEMS
 from twin_models.events import Event
 from twin_models.times import END, HOUR, SECOND
@@ -67,7 +68,11 @@ class RuleEvaluator:
         self.set_rules((), (), ())
 
     def set_rules(
-        self, rules: Sequence[Rule], metrics: Iterable[Metric], point_metrics: Iterable[Metric]
+        self,
+        rules: Sequence[Rule],
+        metrics: Iterable[Metric],
+        point_metrics: Iterable[Metric],
+        names: Names = NO_NAMES,
     ) -> None:
         """Replace the rules. Call `start` next. The metrics supply the units and the wording."""
         self.rules = rules
@@ -79,7 +84,7 @@ class RuleEvaluator:
         for rule in rules:
             alert = self.alerts.setdefault(rule.name, Alert(self._twin, rule.name))
             metric = (of_points if rule.point else of_twin).get(rule.metric)
-            alert.describe(rule, metric.unit if metric else "", metric)
+            alert.describe(rule, metric.unit if metric else "", metric, names)
             self.changed.add(rule.name)
         self._pairs = [(rule, self.alerts[rule.name]) for rule in rules]
         self._point_rules = [rule for rule in rules if rule.point]

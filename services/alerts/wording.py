@@ -2,13 +2,36 @@
 
 import math
 import re
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from engines.metrics import UNSERVED, Metric
 from services.alerts.rules import Rule
+from services.support.formatting import describe_event
+from twin_models.events import Event
 
 USUAL_DIGITS, MAX_DIGITS = 3, 15
 _SAID_IN_EVERY_KIND = {UNSERVED: "{value} of demand is off supply"}
 _SYSTEM = re.compile(r"\{system\|([^}]*)\}")
+
+
+class Names(NamedTuple):
+    """A model's display names: of any id, and of the points that share their id with something else."""
+
+    of_ids: Mapping[str, str]
+    of_points: Mapping[str, str]
+
+    def point(self, name: str) -> str:
+        return self.of_points.get(name) or self.of_ids.get(name, name)
+
+    def event(self, event: Event) -> str:
+        """Return an event in a few words. A reading comes from the point, and a state from the component."""
+        name = event.component
+        shown = self.of_ids.get(name, name) if event.value is None else self.point(name)
+        return describe_event(event._replace(component=shown))
+
+
+NO_NAMES = Names({}, {})
 
 
 def amount(metric: Metric, value: float, digits: int = USUAL_DIGITS) -> str:

@@ -14,6 +14,7 @@ from engines.timeline.timeline import Timeline, Written
 from services.alerts import store
 from services.alerts.alert import Alert
 from services.alerts.evaluator import RuleEvaluator
+from services.alerts.wording import Names
 from services.runtime.set_up import alertable_metrics
 from services.storage import journal, problems, stamps, upgrades
 from services.storage.forms import Snapshot, TimelineSettings
@@ -237,7 +238,8 @@ class Projector:
             if aspect == STATE
         ]
         self.timeline.give_all_points(any(rule.point for rule in rules))
-        self.evaluator.set_rules(rules, alertable_metrics(engine), engine.point_metrics)
+        names = Names(engine.display_names, engine.point_display_names)
+        self.evaluator.set_rules(rules, alertable_metrics(engine), engine.point_metrics, names)
         self.evaluator.start(present, engine.points() if any(r.point for r in rules) else {}, abnormal, ts)
 
     def _out_of(self, fresh: Sequence[Record], connection: Connection, limit: int) -> Sequence[Record]:

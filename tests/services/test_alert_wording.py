@@ -3,9 +3,11 @@
 import pytest
 
 from engines import build_engine
+from services.alerts.alert import Alert
 from services.alerts.rules import Rule
-from services.alerts.wording import sentence
+from services.alerts.wording import Names, sentence
 from twin_models import load_model
+from twin_models.events import Event
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +37,17 @@ def metrics():
 )
 def test_a_firing_alert_is_a_sentence_with_the_digits_that_it_needs(metrics, metric, limit, value, said):
     assert sentence(Rule(name="r", metric=metric, **limit), metrics[metric], value, firing=True) == said
+
+
+def test_a_notification_uses_display_names_and_keeps_the_ids(metrics):
+    alert = Alert(
+        "town", "dry", firing=True, value=2.5, points=["7"], point_count=1, cause=[Event("7", "down")]
+    )
+    rule = Rule(name="dry", metric="water.unserved", point="7", above=0)
+    alert.describe(rule, "L/s", metrics["water.unserved"], Names({"7": "Hill pump"}, {"7": "Summit"}))
+    told = alert.to_json()
+    assert told["summary"].endswith("2.5 L/s of demand is off supply at Summit, after Hill pump down.")
+    assert (told["points"], told["cause"][0]["component"]) == (["7"], "7")
 
 
 def test_a_value_that_stands_for_a_phrase_is_not_shown_as_a_number(metrics):

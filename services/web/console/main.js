@@ -6,6 +6,7 @@ import { OverviewPage } from "./overview.js";
 import { renewWhenDue, SignInPage, signOutButton } from "./signin.js";
 import { held, watchingActions } from "./steady.js";
 import { changed, drawWith, isConnected, receive, store } from "./store.js";
+import { hideToast } from "./toast.js";
 import { TwinPage } from "./twin/page.js";
 import { stateOf } from "./twin/state.js";
 import { capital, when } from "./words.js";
@@ -33,6 +34,8 @@ function openPage(twin) {
   const key = store.link === "signed-out" ? "sign-in" : twin ? `twin ${twin}` : "overview";
   if (key === pageKey) return;
   page?.close?.();
+  /** @type {HTMLDialogElement} */ (element("dialog")).close();
+  if (key === "sign-in") hideToast();
   pageKey = key;
   page = key === "sign-in" ? new SignInPage() : twin ? new TwinPage(stateOf(twin)) : new OverviewPage();
   element("page").replaceChildren(page.element);

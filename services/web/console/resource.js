@@ -4,6 +4,11 @@ import { changed, isConnected, now } from "./store.js";
 /** An answer may trail the stream for this long before the page says so. Under steady telemetry it always trails. */
 export const GRACE_MS = 700;
 const RETRY_AFTER_MS = 2000;
+/** What is on show is asked for at every redraw. After a longer gap, nobody knows since when it has been outdated. */
+const UNWATCHED_AFTER_MS = 1500;
+
+/** Return when a change that is seen now may have happened, given the last look before it. */
+export const changedAt = (lastLook) => (performance.now() - lastLook > UNWATCHED_AFTER_MS ? -Infinity : performance.now());
 
 /** @template T */
 export class Resource {
@@ -17,6 +22,8 @@ export class Resource {
   #wanted;
   #asked;
   #isBusy = false;
+  #lookedAt = -Infinity;
+  #restsUntil = 0;
   /** When the oldest version was seen that `value` lacks, and the oldest that the running request lacks. */
   #behindSince = Infinity;
   #unaskedSince = Infinity;
@@ -24,10 +31,12 @@ export class Resource {
   /**
    * @param {(subject: any) => Promise<T>} load
    * @param {number} restMs The least pause between two requests.
+   * @param {number} restFactor For costly work, the pause as a multiple of the time that it took.
    */
-  constructor(load, restMs = 0) {
+  constructor(load, restMs = 0, restFactor = 0) {
     this.load = load;
     this.restMs = restMs;
+    this.restFactor = restFactor;
   }
 
   /**
@@ -38,12 +47,12 @@ export class Resource {
     const [about, wanted] = [JSON.stringify(subject), JSON.stringify([subject, version])];
     if (about !== this.#subject) this.value = this.error = undefined;
     if (wanted !== this.#wanted) {
-      this.#behindSince = Math.min(this.#behindSince, performance.now());
+      this.#behindSince = Math.min(this.#behindSince, changedAt(this.#lookedAt));
       this.#unaskedSince = Math.min(this.#unaskedSince, performance.now());
-      if (about !== this.#subject) this.#asked = undefined;
+      if (about !== this.#subject) [this.#asked, this.#restsUntil] = [undefined, 0];
     }
-    [this.#subject, this.#wanted] = [about, wanted];
-    if (this.#asked !== wanted && !this.#isBusy && isConnected()) this.#fetch(subject);
+    [this.#subject, this.#wanted, this.#lookedAt] = [about, wanted, performance.now()];
+    if (this.#asked !== wanted && !this.#isBusy && performance.now() >= this.#restsUntil && isConnected()) this.#fetch(subject);
     return this.value;
   }
 
@@ -57,11 +66,12 @@ export class Resource {
   }
 
   async #fetch(subject) {
-    const [about, asOf] = [this.#subject, now()];
+    const [about, asOf, began] = [this.#subject, now(), performance.now()];
     [this.#asked, this.#isBusy, this.#unaskedSince] = [this.#wanted, true, Infinity];
     let rest = this.restMs;
     try {
       const value = await this.load(subject);
+      rest = Math.max(rest, this.restFactor * (performance.now() - began));
       if (about === this.#subject) {
         Object.assign(this, { value, asOf, error: undefined });
         this.#behindSince = this.#unaskedSince;
@@ -73,10 +83,9 @@ export class Resource {
         else this.value = undefined;
       }
     }
+    this.#isBusy = false;
+    this.#restsUntil = about === this.#subject ? performance.now() + rest : 0;
     changed();
-    setTimeout(() => {
-      this.#isBusy = false;
-      if (this.#asked !== this.#wanted) changed();
-    }, about === this.#subject ? rest : 0);
+    setTimeout(() => this.#asked !== this.#wanted && changed(), rest + 1);
   }
 }

@@ -2,8 +2,8 @@
 import { alertItems, byUrgency } from "../alerts.js";
 import { h, quiet } from "../dom.js";
 import { held } from "../steady.js";
-import { store } from "../store.js";
-import { counted } from "../words.js";
+import { isConnected, store } from "../store.js";
+import { counted, when } from "../words.js";
 import { findingItems } from "./findings.js";
 import { whatIfPanel } from "./whatif.js";
 /** @import { Finding } from "./findings.js" */
@@ -57,8 +57,9 @@ export function questions(view, found) {
 }
 
 /** @param {View} view */
-function calm({ state: { twin } }) {
+function calm({ state: { twin, live } }) {
   if (twin.status === "failed") return h("p", { class: "bad" }, `Not known: ${twin.error}.`);
   if (!twin.seq) return h("p", { class: "calm" }, "○ No telemetry has arrived yet. This is the model's normal state.");
+  if (live.isOld || !isConnected()) return h("p", { class: "calm" }, `Nothing was wrong at ${when(live.asOf)}.`);
   return h("p", { class: "calm" }, twin.status === "ok" ? "✓ Nothing is wrong." : "Nothing was wrong by the last telemetry.");
 }

@@ -1,7 +1,7 @@
 // One twin's part of the store: what was fetched for it, and the operator's work on it.
 // It outlives the page, so neither a reconnection nor a look at another twin loses anything.
 import { get, post, twinRoute } from "../api.js";
-import { GRACE_MS, Resource } from "../resource.js";
+import { changedAt, GRACE_MS, Resource } from "../resource.js";
 import { now, store } from "../store.js";
 import { Trial } from "./trial.js";
 /** @import { Description, Report, TwinEvent } from "../types.js" */
@@ -42,6 +42,7 @@ export class TwinState {
   log = { readings: false, limit: EVENTS_AT_FIRST };
   /** @type {[number, number][]} When each count of the twin's changes was first seen, since its oldest ranking. */
   #changesSeen = [];
+  #rankedLookAt = -Infinity;
 
   /** @param {string} name */
   constructor(name) {
@@ -54,17 +55,17 @@ export class TwinState {
     /** @type {Resource<Report>} */
     this.live = new Resource(() => read(), 100);
     /** @type {Resource<Report>} */
-    this.earlier = new Resource((at) => read("", { at }), 300);
-    this.answer = new Resource((request) => post(twinRoute(name, "whatif"), request), 300);
+    this.earlier = new Resource((at) => read("", { at }), 300, 2);
+    this.answer = new Resource((request) => post(twinRoute(name, "whatif"), request), 300, 2);
     this.risks = new Resource(() => read("risks", { wait_s: 0, progress: true }), 100);
-    this.ranking = new Resource((list) => read(`risks/${list}`), 1000);
-    this.order = new Resource((crews) => read("repair-order", { crews }), 300);
+    this.ranking = new Resource((list) => read(`risks/${list}`), 1000, 4);
+    this.order = new Resource((crews) => read("repair-order", { crews }), 300, 2);
     this.events = new Resource((wanted) => readEvents(read, wanted, this.log.limit), 300);
     this.history = new Resource(async () => {
       const span = this.span, [from, to] = span.map((time) => new Date(time).toISOString());
       const [series, marks] = await Promise.all([read("history", { from, to, limit: 1000 }), read("events", { from, to, limit: CHART_MARKS, readings: false })]);
       return { span, series, marks };
-    }, 500);
+    }, 500, 2);
   }
 
   get twin() {
@@ -120,7 +121,8 @@ export class TwinState {
     const reminder = progress.every(({ current }) => current) || Math.floor(now() / REMIND_EVERY_MS);
     const risks = this.risks.want(null, [store.connection, progress.map(({ edition }) => edition), reminder]);
     if (this.#changesSeen.at(-1)?.[0] > changes) this.#changesSeen = [];
-    if (this.#changesSeen.at(-1)?.[0] !== changes) this.#changesSeen.push([changes, this.#changesSeen.length ? performance.now() : -Infinity]);
+    if (this.#changesSeen.at(-1)?.[0] !== changes) this.#changesSeen.push([changes, changedAt(this.#rankedLookAt)]);
+    this.#rankedLookAt = performance.now();
     const editionOf = (list) => risks?.rankings[list]?.edition ?? -1, lists = Object.keys(rankings);
     const oldest = Math.min(changes - 1, ...lists.map(editionOf));
     this.#changesSeen = this.#changesSeen.filter(([count]) => count > oldest);
