@@ -60,10 +60,10 @@ def _speed(name: str, folder: Path) -> Iterator[Comparison]:
         yield Comparison(f"{subject}, and its changed points", with_points_s, bare, bare_s, None)
         # The study runs once, so the loop is not given the best of several runs either.
         before_s = _seconds_each([by_wntr], sample, rounds=1)[0]
-        study_s = best_seconds(lambda: criticality(model, Run(1, workers=1)), 1)
+        study_s = best_seconds(lambda: criticality(model, Run(1, workers=1), steady=True), 1)
         loop_s = (before_s + _seconds_each([by_wntr], sample, rounds=1)[0]) / 2 * len(network.pipes)
         loop = f"WNTR loop, {BREAKS} of {len(network.pipes):,} timed"
-        yield Comparison(f"water: criticality of {name}, one core", study_s, loop, loop_s, 1 / 50)
+        yield Comparison(f"water: steady criticality of {name}, one core", study_s, loop, loop_s, 1 / 50)
 
 
 def _seconds_each(contenders: Sequence[Callable[[str], None]], pipes: list[str], rounds: int) -> list[float]:

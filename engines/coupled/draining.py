@@ -1,12 +1,15 @@
-"""The risk of those failures in a coupled twin that drain one system's stores, such as a pump's feeder."""
+"""Failures and repairs in a coupled twin with stores that they drain, such as a pump's feeder and a tank."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from engines import capabilities as can
+from engines.coupled.repair_order import CoupledSystems, Plan, Planner
 from engines.estimates import RiskOverTime, RunsDown
 from engines.protocol import Engine
-from engines.timeline.ahead import added_loss, course_of, looking_ahead
+from engines.timeline.ahead import MAX_HOURS_AHEAD, added_loss, course_of, looking_ahead
+from engines.timeline.stepper import UNLIMITED, intervals
 from twin_models.events import Event
+from twin_models.times import HOUR
 
 
 def draining_risks(
@@ -57,3 +60,46 @@ def draining_risks(
                 hours_to_shortfall=loss.get("hours_to_shortfall", 0.0),
             )
     return risks
+
+
+class DrainingPlanner(Planner):
+    """The search for the order of repairs, with each order run through time. That affords fewer orders."""
+
+    max_tried_in_full, max_orders = 4, 20
+
+    def __init__(self, engine: CoupledSystems, crews: int, repair_h: Mapping[str, float]) -> None:
+        super().__init__(engine, crews, repair_h)
+        self._runs: dict[tuple[frozenset[tuple[str, float]], float], tuple[float, dict[str, float]]] = {}
+
+    def play(self, order: Sequence[str]) -> Plan:
+        spans = self._spans(order)
+        ends_h = {name: end for name, (_, end) in spans.items()}
+        last_h = max(ends_h.values(), default=0.0)
+        (cost, ens), (cost_anyway, ens_anyway) = (
+            self._run(e, last_h) for e in (ends_h, dict.fromkeys(order, 0.0))
+        )
+        return Plan(cost - cost_anyway, {name: ens[name] - ens_anyway[name] for name in ens}, spans)
+
+    def _gain(self, name: str) -> float:
+        all_h = sum(self._repair_h[each] for each in self._first_come) / self._crews
+        return self._run({}, all_h)[0] - self._run({name: 0.0}, all_h)[0]
+
+    def _run(self, ends_h: Mapping[str, float], hours: float) -> tuple[float, dict[str, float]]:
+        """Return the shortfall and the accumulators, summed over `hours`, with repairs that end as given."""
+        key = frozenset(ends_h.items()), (hours := min(hours, MAX_HOURS_AHEAD))
+        if key not in self._runs:
+            assert isinstance(self._engine, RunsDown)
+            assert isinstance(self._engine, Engine)
+            start = now = self._engine.present_instant()
+            engine = looking_ahead(self._engine, start)
+            cost, ens = 0.0, {metric.name: 0.0 for metric in engine.accumulators}
+            for end_h, name in sorted([*((h, n) for n, h in ends_h.items() if h < hours), (hours, "")]):
+                for interval in intervals(engine, now, now := start + round(end_h * HOUR), UNLIMITED):
+                    cost += engine.loss_rate() * interval.hours
+                    for accumulator, rate in engine.present_rates().items():
+                        ens[accumulator] += rate * interval.hours
+                if name:
+                    engine.advance(now)
+                    engine.put_back(name, now)
+            self._runs[key] = cost, ens
+        return self._runs[key]

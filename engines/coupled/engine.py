@@ -8,7 +8,7 @@ from engines import capabilities as can
 from engines.coupled.cascade import FOR_EVER, NOW, TIMED, Cascade
 from engines.coupled.causes import Causes
 from engines.coupled.dependencies import by_system
-from engines.coupled.draining import draining_risks
+from engines.coupled.draining import DrainingPlanner, draining_risks
 from engines.coupled.drawing import coupled_diagram
 from engines.coupled.joining import JoinedAssessment
 from engines.coupled.metrics import (
@@ -133,7 +133,7 @@ class CoupledEngine(
         ]
 
     def put_back(self, component: str, instant: int) -> None:
-        self.return_to_service([component], self.knocked_out)
+        self.return_to_service([component], self.knocked_out, instant)
 
     def repair_hours(self, among: Iterable[str] | None = None) -> dict[str, float]:
         """Return the repair time of the components `among`, or of all that can be down."""
@@ -256,19 +256,20 @@ class CoupledEngine(
         return gains
 
     def plan_repairs(self, crews: int | None = None) -> can.RepairOrder:
-        return Planner(self, crews or self.model.crews, self.repair_hours(self.down)).report()
+        planner = DrainingPlanner if self.runs_down else Planner
+        return planner(self, crews or self.model.crews, self.repair_hours(self.down)).report()
 
-    def return_to_service(self, repaired: Collection[str], knocked_out: Collection[str]) -> Undo:
+    def return_to_service(self, repaired: Collection[str], knocked_out: Collection[str], ts: int = 0) -> Undo:
         """Apply repairs and the switching that they allow, also around what is no longer `knocked_out`."""
         were_out = {*repaired, *knocked_out}
-        undo = [change for name in sorted(repaired) for change in self.apply(Event(name, "up"))]
+        undo = [change for name in sorted(repaired) for change in self.apply(Event(name, "up", ts=ts))]
         back: set[str] = set()
         while (working := were_out - self.down - self.knocked_out.keys()) - back:
             back |= working
             for system, names in by_system(sorted(working)).items():
                 engine = self.systems[system]
                 for step in engine.switching_after_repair(names) if isinstance(engine, can.Recloses) else ():
-                    undo += self.apply(step._replace(component=f"{system}/{step.component}"))
+                    undo += self.apply(step._replace(component=f"{system}/{step.component}", ts=ts))
         return undo
 
     def fault_sequence(self, events: Sequence[Event]) -> list[Stage]:

@@ -1,7 +1,7 @@
 """The search for the order of repairs that loses least while backups run out.
 
 Crews take the next repair in the order as they come free, and each repair takes its whole time from now.
-Demands and levels stay as they are.
+Demands stay as they are. A twin with tanks has the planner of `draining`.
 """
 
 import heapq
@@ -66,6 +66,8 @@ class Plan(NamedTuple):
 class Planner:
     """The search for the order of repairs that loses least: exhaustive for a few, else a local search."""
 
+    max_tried_in_full, max_orders = MAX_TRIED_IN_FULL, MAX_ORDERS
+
     def __init__(self, engine: CoupledSystems, crews: int, repair_h: Mapping[str, float]) -> None:
         self._engine, self._crews, self._repair_h = engine.fork(), crews, repair_h
         dependencies, now = engine.graph.dependencies, engine.facts.get(NOW, 0)
@@ -81,7 +83,7 @@ class Planner:
         self._anyway = self._standing(frozenset(self._first_come), frozenset())
 
     def report(self) -> RepairOrder:
-        is_exhaustive = len(self._first_come) <= MAX_TRIED_IN_FULL
+        is_exhaustive = len(self._first_come) <= self.max_tried_in_full
         best = self._best_of_all() if is_exhaustive else self._best_found()
         return {
             "crews": self._crews,
@@ -94,11 +96,7 @@ class Planner:
 
     def play(self, order: Sequence[str]) -> Plan:
         """Simulate the repairs in `order`, and return what is lost until the last one ends."""
-        free, spans = [0.0] * self._crews, {}
-        for name in order:
-            start = heapq.heappop(free)
-            spans[name] = start, start + self._repair_h[name]
-            heapq.heappush(free, spans[name][1])
+        spans = self._spans(order)
         last = max((end for _, end in spans.values()), default=0.0)
         ends_h, at, cost = self._ends_h, 0.0, 0.0
         ens = dict.fromkeys((metric.name for metric in self._engine.accumulators), 0.0)
@@ -113,6 +111,14 @@ class Planner:
             at = until
         return Plan(cost, ens, spans)
 
+    def _spans(self, order: Sequence[str]) -> dict[str, tuple[float, float]]:
+        free, spans = [0.0] * self._crews, {}
+        for name in order:
+            start = heapq.heappop(free)
+            spans[name] = start, start + self._repair_h[name]
+            heapq.heappush(free, spans[name][1])
+        return spans
+
     def _best_of_all(self) -> Sequence[str]:
         """Try every order. Among equally good ones, first come, first served wins."""
         best, least = tuple(self._first_come), math.inf
@@ -123,17 +129,15 @@ class Planner:
 
     def _best_found(self) -> Sequence[str]:
         """Start from the better of two simple orders, and move single repairs for as long as that helps."""
-        now, spent = self._standing(frozenset(), frozenset(self._backup_h)), frozenset(self._backup_h)
 
         def gain_per_h(name: str) -> float:
-            gain = now.shortfall - self._standing(frozenset([name]), spent).shortfall
-            return gain / max(self._repair_h[name], NEGLIGIBLE)
+            return self._gain(name) / max(self._repair_h[name], NEGLIGIBLE)
 
         starts = [self._first_come, sorted(self._first_come, key=gain_per_h, reverse=True)]
         best = min(starts, key=lambda order: self.play(order).cost)
         least, in_vain = self.play(best).cost, 0
         moves = list(itertools.permutations(range(len(best)), 2))
-        for to, origin in itertools.islice(itertools.cycle(moves), MAX_ORDERS):
+        for to, origin in itertools.islice(itertools.cycle(moves), self.max_orders):
             if in_vain == len(moves) or len(self._standings) > MAX_STATES:
                 break
             order = list(best)
@@ -142,6 +146,13 @@ class Planner:
             if (cost := self.play(order).cost) < least - NEGLIGIBLE**2:
                 best, least, in_vain = order, cost, 0
         return best
+
+    def _gain(self, name: str) -> float:
+        """Return the shortfall that one repair ends, with every backup spent."""
+        spent = frozenset(self._backup_h)
+        return (
+            self._standing(frozenset(), spent).shortfall - self._standing(frozenset([name]), spent).shortfall
+        )
 
     def _standing(self, repaired: frozenset[str], spent: frozenset[str]) -> Standing:
         if (repaired, spent) not in self._standings:

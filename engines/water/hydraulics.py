@@ -21,6 +21,7 @@ TRIALS = 200
 FIRST_ERROR_CODE = 100
 # Water boils at about this pressure, so no pipe carries it through a lower one.
 VACUUM_M = -10.0
+AT_REST_LPS = 0.1
 LEAST_SIPHON_LPS = 0.01
 ROUNDING = 1e-9
 # A flow this small is the solver's noise.
@@ -389,10 +390,19 @@ class Hydraulics:
         self._links.start_solve(
             closed, conditions.opened - closed, conditions.drained, conditions.pattern_s, conditions.settings
         )
+        if self._project.run() >= FIRST_ERROR_CODE:
+            return False
         return bool(
-            self._project.run() < FIRST_ERROR_CODE
-            and toolkit.getstatistic(self._handle, toolkit.RELATIVEERROR) <= ACCURACY
+            toolkit.getstatistic(self._handle, toolkit.RELATIVEERROR) <= ACCURACY
             and toolkit.getstatistic(self._handle, toolkit.ITERATIONS) <= TRIALS
+        ) or self._is_at_rest(conditions)
+
+    def _is_at_rest(self, conditions: Conditions) -> bool:
+        """Return whether nothing is drawn and nothing flows. The relative error is then noise over noise."""
+        if conditions.as_stored or conditions.demands_lps.any():
+            return False
+        return bool(
+            abs(self._project.link_values(toolkit.FLOW)).max() * self.network.flow_unit_lps < AT_REST_LPS
         )
 
     def _read(self, cut_off: Array) -> Solution:

@@ -126,7 +126,9 @@ def test_inside_a_coupled_twin_a_feeder_drains_the_tank_and_ranks_by_it():
     for name in ("water/spur", "grid/S2"):
         engine.apply(Event(name, "down", ts=START))
     assert "water/pump" in engine.knocked_out
-    assert contingencies.repair_report(engine)["repairs"][0]["component"] == "grid/S2"
+    report = contingencies.repair_report(engine)
+    assert report["repairs"][0]["component"] == report["repair_order"]["best"]["order"][0] == "grid/S2"
+    assert report["repair_order"]["first_come"]["ens"]["water.ens"] > 0
     assert accumulate(engine, START, START + 10 * HOUR, UNLIMITED)["water.ens"] == pytest.approx(
         178, abs=0.05
     )
