@@ -20,7 +20,7 @@ class Comparison:
     baseline: str
     base: float
     at_most: float | None
-    unit: Literal["s", "MB", "kg", ""] = "s"
+    unit: Literal["s", "MB", "kg", "B", "", ""] = "s"
 
     @property
     def met(self) -> bool:
@@ -37,6 +37,8 @@ class Comparison:
             return f"{amount:,.0f}"
         if self.unit == "MB":
             return f"{amount:.{0 if amount >= 10 else 2}f} MB"
+        if self.unit in ("B", ""):
+            return f"{amount:,.0f} B" if self.unit else f"{amount:.2f}"
         if self.unit == "kg":
             return f"{amount:.2f} kg"
         scale, unit = (1, "s") if amount >= 1 else (1e3, "ms") if amount >= 1e-3 else (1e6, "µs")

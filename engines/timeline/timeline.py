@@ -56,9 +56,10 @@ class Timeline:
         self.gone: list[str] = []
         """The components that the last edit of the model removed, or whose reports no longer fit."""
         self.replayed = 0
-        """How many moves have been played again, ever."""
+        """How many moves have been played again, ever. Steps of time alone count as one."""
         self._resolution = Resolution()
         self._tick = 0
+        self._is_behind_the_clock = False
 
     # What it knows
 
@@ -117,6 +118,18 @@ class Timeline:
     def unsettled(self) -> int | None:
         """The time of the oldest late reading that `settle` has yet to put in its place."""
         return self._player.unsettled
+
+    @property
+    def unfinished(self) -> int | None:
+        """The instant after which `settle` may change history, or None if it has nothing to do."""
+        player = self._player
+        if (
+            player.unsettled is None
+            and self._is_behind_the_clock
+            and (player.next_change() or END) <= self.ticked
+        ):
+            return player.totals.at
+        return player.unsettled
 
     @property
     def open_events(self) -> int:
@@ -181,7 +194,7 @@ class Timeline:
         """Take in checked events, in order of arrival.
 
         How they are divided between calls changes neither the state nor the sums. With `settle` false, the
-        timeline may be left unsettled.
+        timeline may be left unsettled, and short of the last tick.
         """
         player = self._player
         moves, needs = self._arrivals.moves(records, self.engine)
@@ -192,7 +205,8 @@ class Timeline:
             self._replay(start, rest)
         if player.unsettled is not None and (settle or player.unsettled < self.watermark - self.lateness):
             self._settle()
-        if moves:
+        self._is_behind_the_clock |= bool(moves)
+        if settle:
             self._follow_the_clock()
         self._tidy()
 
@@ -200,7 +214,7 @@ class Timeline:
         """Put all late readings in their place. With `since`, play all moves after that instant again."""
         if since is not None:
             self._player.unsettle(max(since, self.watermark))
-        if self._player.unsettled is not None:
+        if self._player.unsettled is not None or self._is_behind_the_clock:
             self._settle()
             self._follow_the_clock()
             self._tidy()
@@ -306,6 +320,7 @@ class Timeline:
         arrivals.newest_of, arrivals.states = dict(state.newest_reports), dict(state.reported_states)
         arrivals.oldest = state.oldest
         arrivals.recent.extend(state.recent)
+        self._is_behind_the_clock = True
         self.ticked, self.gone = min(state.ticked, self._until), state.gone
         self._resolution = state.rows.resolution
         player.totals, player.edition = state.accumulators, state.edition
@@ -352,8 +367,8 @@ class Timeline:
     def _replay(self, instant: int, new: Sequence[tuple[Move, Need]]) -> None:
         """Go back to `instant`, and play in order of time the moves since then and the new ones."""
         player = self._player
-        again = player.rewind(instant)
-        self.replayed += len(again)
+        reached, again = player.totals.at, player.rewind(instant)
+        self.replayed += len(again) or reached != player.totals.at
         if player.unsettled is not None and player.unsettled >= instant:
             player.unsettled = None
         pairs: list[tuple[Move, Need | None]] = [(move, None) for move in again]
@@ -365,6 +380,7 @@ class Timeline:
         player, reached = self._player, END
         while player.unsettled is not None and player.unsettled < reached:
             self._replay(reached := player.unsettled, [])
+            self._is_behind_the_clock = True
         player.unsettled = None
 
     def _tell_readings(self, moves: Sequence[Move], needs: Sequence[Need | None]) -> None:
@@ -376,6 +392,7 @@ class Timeline:
                 rows.update.changes.append(Change(events, {}, {}))
 
     def _follow_the_clock(self) -> None:
+        self._is_behind_the_clock = False
         # While old history is being fed, advancing to the wall clock after each part would be wasted.
         is_live = self.ticked - self.lateness <= (self.newest or 0)
         if is_live and (due := self._player.next_change()) is not None and due <= self.ticked:

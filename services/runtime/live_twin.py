@@ -254,7 +254,7 @@ class LiveTwin(Twin):
         with self._database.write(durable=bool(self._evaluator.notifications)) as connection:
             self._unstored.write(connection, self.name)
             write_cursor(connection, self._cursor, self._projector.position)
-            if (unsettled := self._projector.timeline.unsettled or 0) != self._stored_unsettled:
+            if (unsettled := self._projector.timeline.unfinished or 0) != self._stored_unsettled:
                 write_cursor(connection, f"unsettled/{self.name}", unsettled)
             number = store.save_checkpoint(connection, self.name, self._evaluator)
         self._alerts_stored(number)

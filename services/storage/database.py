@@ -74,7 +74,7 @@ CREATE TABLE results (
     stamp INTEGER NOT NULL,
     rates TEXT NOT NULL,
     metrics TEXT NOT NULL,
-    points TEXT NOT NULL,
+    points TEXT NOT NULL,  -- JSON, or if long that compressed by zlib
     sort INTEGER NOT NULL DEFAULT 0,  -- see history.py
     UNIQUE (twin, stamp)
 );

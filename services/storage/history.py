@@ -1,16 +1,21 @@
 """Each twin's metrics over time, as they follow from the journal."""
 
+import zlib
 from collections.abc import Iterable, Sequence
 from sqlite3 import Connection
+from typing import Any
 
 from engines.protocol import Metric
 from engines.timeline.steps import Result, Update
+from services.storage.journal import DamagedError
 from services.support import fast_json
 from twin_models.errors import InputError
 from twin_models.events import Event
 from twin_models.times import END
 
 MAX_IN_A_RANGE = 1_000_000
+# Many points are stored compressed, unless results come so fast that time matters more than room.
+MIN_BYTES_PACKED, MAX_ROWS_PACKED = 1000, 40
 LASTING, PASSING, OVERWRITE = 0, 1, 2
 """The sorts of result: reports need the first, retention thins the second, and only sinks read the third."""
 OF_HISTORY = f"sort != {OVERWRITE}"
@@ -24,6 +29,20 @@ def rows_of(twin: str, results: Iterable[Result]) -> list[Row]:
     return [
         (twin, stamp, text(rates), text(metrics), text(points)) for stamp, rates, metrics, points in results
     ]
+
+
+def _packed(points: str) -> str | bytes:
+    return zlib.compress(points.encode()) if len(points) >= MIN_BYTES_PACKED else points
+
+
+def unpacked(points: str | bytes, *, lenient: bool = False) -> str:
+    """Return a stored result's points as JSON. If damaged, raise DamagedError, or if `lenient` give none."""
+    try:
+        return points if isinstance(points, str) else zlib.decompress(points).decode()
+    except zlib.error:
+        if lenient:
+            return "{}"
+        raise DamagedError("a stored result is damaged") from None
 
 
 class Unstored:
@@ -57,8 +76,10 @@ class Unstored:
         if self.kept < END:
             connection.execute("DELETE FROM results WHERE twin = ? AND stamp > ?", (twin, self.kept))
         passing = self._passing
-        rows = [(*row, OVERWRITE) for row in self._overwrites.values()]
+        rows: list[tuple[Any, ...]] = [(*row, OVERWRITE) for row in self._overwrites.values()]
         rows += [(*row, PASSING if row[1] in passing else LASTING) for row in self.rows]
+        if len(rows) <= MAX_ROWS_PACKED:
+            rows = [(*row[:4], _packed(row[4]), row[5]) for row in rows]
         connection.executemany(
             "INSERT OR REPLACE INTO results (twin, stamp, rates, metrics, points, sort) VALUES (?,?,?,?,?,?)",
             rows,
@@ -71,14 +92,14 @@ class Unstored:
 def points_after(connection: Connection, twin: str, stamp: int) -> dict[int, list[str]]:
     """Return the names of the points in each result after `stamp`, by the result's stamp."""
     rows = connection.execute("SELECT stamp, points FROM results WHERE twin = ? AND stamp > ?", (twin, stamp))
-    return {later: list(fast_json.members(points)) for later, points in rows}
+    return {later: list(fast_json.members(unpacked(points, lenient=True))) for later, points in rows}
 
 
 def read_all(
     connection: Connection, after: int, max_bytes: int, *, with_overwrites: bool = False
 ) -> tuple[list[Row], int]:
     """Return about `max_bytes` of all twins' results in order of writing, and the number of the last."""
-    found = []
+    found: list[Row] = []
     rows = connection.execute(
         "SELECT number, twin, stamp, rates, metrics, points FROM results"
         f" WHERE number > ? AND (? OR {OF_HISTORY}) ORDER BY 1",
@@ -86,8 +107,8 @@ def read_all(
     )
     for row in rows:
         after = row[0]
-        found.append(row[1:])
-        max_bytes -= len(row[4]) + len(row[5])
+        found.append((row[1], row[2], row[3], row[4], points := unpacked(row[5], lenient=True)))
+        max_bytes -= len(row[4]) + len(points)
         if max_bytes <= 0:
             break
     rows.close()

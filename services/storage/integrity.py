@@ -5,6 +5,7 @@ from sqlite3 import Connection
 from typing import NamedTuple
 
 from services.storage import journal
+from twin_models.times import format_instant
 
 
 class Damage(NamedTuple):
@@ -27,4 +28,12 @@ def find_damage(connection: Connection) -> list[Damage]:
             zlib.decompress(body)
         except (zlib.error, TypeError):
             found.append(Damage(journal.damage(twin, record_type, position), record_type == journal.SNAPSHOT))
+    query = "SELECT twin, stamp, points FROM results WHERE typeof(points) = 'blob'"
+    for twin, stamp, points in connection.execute(query):
+        try:
+            zlib.decompress(points)
+        except zlib.error:
+            found.append(
+                Damage(f"the result of {twin} at {format_instant(stamp)} is damaged", is_rebuilt=False)
+            )
     return found

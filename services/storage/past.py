@@ -6,7 +6,7 @@ from sqlite3 import Connection
 from typing import Any
 
 from engines.protocol import Points
-from services.storage.history import OF_HISTORY
+from services.storage.history import OF_HISTORY, unpacked
 from twin_models.events import Event
 
 _EVENTS = "FROM records WHERE type = 'event' AND twin = ?"
@@ -92,7 +92,7 @@ class PastQueries:
         (text,) = self._connection.execute(
             "SELECT points FROM results WHERE number = ?", (number,)
         ).fetchone()
-        points: Points = json.loads(text)
+        points: Points = json.loads(unpacked(text))
         return points
 
     def _rows(self, query: str, *more: int) -> Iterator[Any]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from engines.protocol import Points
 from services.storage import journal, last_reports, problems, security
 from services.storage.database import read_cursor, write_cursor
-from services.storage.history import LASTING, OF_HISTORY
+from services.storage.history import LASTING, OF_HISTORY, unpacked
 
 PAGES_FREED_AT_A_TIME = 1000
 
@@ -67,7 +67,7 @@ def plan(connection: Connection, cut: Cut) -> Plan:
     stamp = None
     query = f"SELECT stamp, points FROM results WHERE twin = ? AND stamp <= ? AND {OF_HISTORY} ORDER BY stamp"
     for stamp, changed in connection.execute(query, (cut.twin, cut.ts)):  # noqa: B007
-        points |= json.loads(changed)
+        points |= json.loads(unpacked(changed, lenient=True))
     first = None if stamp is None else (stamp, json.dumps(points))
     return Plan(cut, snapshot["position"], (snapshot["model_position"], *in_force), first)
 
