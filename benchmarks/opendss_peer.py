@@ -41,3 +41,18 @@ class OpenDSS:
         dead = set(np.flatnonzero((volts < DEAD_PU * self._normal_volts) | (volts < 1)).tolist())
         self.run(*(f"Close {end}" for end in ends))
         return {name for name, nodes in self._load_nodes.items() if not dead.isdisjoint(nodes)}
+
+    def voltages(self) -> dict[str, tuple[float, float]]:
+        """Return the lowest and highest voltage of each live bus, in kV from phase to earth."""
+        found: dict[str, list[float]] = {}
+        for node, volts in zip(
+            self.engine.Circuit.AllNodeNames(), self.engine.Circuit.AllBusVMag(), strict=True
+        ):
+            if volts > 1:
+                found.setdefault(node.rpartition(".")[0], []).append(volts / 1000)
+        return {bus: (min(kv), max(kv)) for bus, kv in found.items()}
+
+    def currents(self) -> dict[str, float]:
+        """Return the highest current at the first terminal of each line and transformer, in amperes."""
+        elements = self.engine.PDElements
+        return dict(zip(elements.AllNames(), elements.AllMaxCurrents(False), strict=True))

@@ -9,7 +9,9 @@ from twin_models.importing import Assumptions
 
 IEEE_FEEDERS = Path(__file__).parents[2] / "shared/data/opendss"
 # RelCalc knows no switching: whoever is interrupted waits for the repair.
-AS_RELCALC = Assumptions(opendss_defaults=True, disabled_as_ties="none", switching_h=1e6)
+AS_RELCALC = Assumptions(
+    opendss_defaults=True, disabled_as_ties="none", switching_h=1e6, electrical_data=False
+)
 
 
 def head_script(folder: Path, first_element: str, more: str = "") -> Path:

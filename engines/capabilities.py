@@ -234,6 +234,53 @@ def unsupplied_nodes(engine: Engine) -> list[str]:
     return engine.unsupplied_nodes() if isinstance(engine, TracesSupply) else []
 
 
+class IslandUnit(TypedDict):
+    """A generator or battery in an island. Powers are in kW, and energies in kWh."""
+
+    id: str
+    type: str
+    state: str
+    output: float
+    """What it gives to the island now; below 0 while it charges."""
+    stored: float | None
+    hours_left: float | None
+    runs_out: str | None
+    """When a battery will be empty, if it ever is and the engine knows the time."""
+    presumed: bool
+    """Whether its output or charge is the model's, because it has had no reading."""
+
+
+class IslandReport(TypedDict):
+    """A live part of a network that is cut off from every source. It has the id of its first unit."""
+
+    id: str
+    loads: list[str]
+    nodes: list[str]
+    """Its nodes in the diagram."""
+    units: list[IslandUnit]
+    demand: float
+    unserved: float
+    generation: float
+    """What its working generators could give."""
+    stored: float
+    hours_left: float | None
+    runs_out: str | None
+    """When it will have to shed more than now, at the present demand and output. None if never."""
+
+
+class FormsIslands(ABC):
+    """An engine in which parts can run on their own generation and storage."""
+
+    @abstractmethod
+    def island_reports(self) -> list[IslandReport]:
+        """Return the present islands that have a load, the one with the least time left first."""
+
+
+def islands(engine: Engine) -> list[IslandReport]:
+    """Return the present islands, or none for a kind that forms none."""
+    return engine.island_reports() if isinstance(engine, FormsIslands) else []
+
+
 class ElementValues(TypedDict):
     """One quantity over the elements of the diagram, such as the loading of each branch."""
 

@@ -17,6 +17,7 @@ from twin_models.phases import ALL_PHASES, Phases, given_phases
 from twin_models.schema import ANY_CASE, Count, Id, NonNegative, Positive, row
 
 NEUTRAL = "N"
+TABLES = ("line_matrices", "windings", "regulators", "capacitor_controls", "connections")
 Triangle = Annotated[list[Signed], Field(max_length=6)]
 """The lower triangle of a symmetric matrix, row by row."""
 Tap = Annotated[float, Field(ge=-50, le=50)]
@@ -78,6 +79,25 @@ class Regulator:
 
 
 @row
+class CapacitorControl:
+    """The control that switches a shunt by what it measures at one end of a branch, on its first phase.
+
+    `on_at` and `off_at` are in kvar of all phases, in amperes, or in volts to earth.
+    """
+
+    shunt: Id
+    branch: Id
+    side: Annotated[Literal["from", "to"], ANY_CASE] = "from"
+    quantity: Annotated[Literal["kvar", "current", "voltage"], ANY_CASE]
+    on_at: Signed
+    off_at: Signed
+    min_v: NonNegative = 0
+    max_v: Positive | None = None
+    """Below `min_v` the shunt goes on, and above `max_v` off, whatever the quantity says."""
+    delay_s: NonNegative = 15
+
+
+@row
 class Connection:
     """How a load, shunt or embedded generator is connected, and how its power follows the voltage."""
 
@@ -95,7 +115,7 @@ class Connection:
 
 def per_phase_problems(document: checks.Document) -> Iterator[Problem]:
     """Yield the problems between the rows of a document's per-phase data."""
-    if not any(document.get(table) for table in ("line_matrices", "windings", "connections", "regulators")):
+    if not any(document.get(table) for table in TABLES):
         return
     branches, plated = checks.ids(document, "branches"), _named(document, "transformers", "branch")
     yield from checks.dangling(document, "line_matrices", "branch", branches.keys() - plated, "a line")
@@ -104,6 +124,10 @@ def per_phase_problems(document: checks.Document) -> Iterator[Problem]:
         document, "windings", "regulator", checks.ids(document, "regulators"), "a regulator"
     )
     yield from checks.duplicate_ids(document, checks.rows(document, "regulators"))
+    yield from checks.dangling(document, "capacitor_controls", "branch", branches, "a branch")
+    yield from checks.dangling(
+        document, "capacitor_controls", "shunt", checks.ids(document, "shunts"), "a shunt"
+    )
     connected = checks.ids(document, "loads", "shunts", "embedded_generators")
     yield from checks.dangling(document, "connections", "component", connected, "a load, shunt or generator")
     for table, key in (("line_matrices", "branch"), ("connections", "component")):

@@ -13,7 +13,14 @@ from twin_models.errors import MAX_PROBLEMS_SHOWN, InvalidDocumentError, Problem
 from twin_models.generation import Battery, Generator, unit_problems
 from twin_models.geography import Route, geography_problems
 from twin_models.load_factors import LoadFactor, load_factor_problems, unused_categories
-from twin_models.per_phase import Connection, LineMatrix, Regulator, Winding, per_phase_problems
+from twin_models.per_phase import (
+    CapacitorControl,
+    Connection,
+    LineMatrix,
+    Regulator,
+    Winding,
+    per_phase_problems,
+)
 from twin_models.phases import ALL_PHASES, Phases, Span, phase_problems, phases_reached
 from twin_models.schema import ANY_CASE, Coordinate, Count, Id, Model, NonNegative, Positive, ZoneName, row
 from twin_models.times import HOURS_PER_YEAR
@@ -151,6 +158,7 @@ class PowerModel(Model):
     line_matrices: list[LineMatrix] = Field(default=[])
     windings: list[Winding] = Field(default=[])
     regulators: list[Regulator] = Field(default=[])
+    capacitor_controls: list[CapacitorControl] = Field(default=[])
     connections: list[Connection] = Field(default=[])
 
     def ids_that_can_fail(self) -> list[str]:
@@ -179,7 +187,10 @@ class PowerModel(Model):
     @property
     def is_unbalanced(self) -> bool:
         """Whether its power flow must be solved phase by phase."""
-        return bool(self.line_matrices or self.windings or self.connections) or self.has_phases
+        return (
+            bool(self.line_matrices or self.windings or self.capacitor_controls or self.connections)
+            or self.has_phases
+        )
 
     def normal_phases(self) -> dict[str, str]:
         """Return the phases that are live at each bus in the normal state. Dead buses are left out."""

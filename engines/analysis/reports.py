@@ -119,4 +119,6 @@ def state_report(engine: Engine) -> Report:
         report["estimated"] = estimated
     if measured := can.element_values(engine):
         report["element_values"] = measured
+    if islands := can.islands(engine):
+        report["islands"] = islands
     return report

@@ -3,6 +3,7 @@
 import functools
 import math
 
+from engines.power.unbalanced.admittances import unknown_windings
 from engines.protocol import Component
 from twin_models.generation import Battery, Generator
 from twin_models.power import PowerModel
@@ -29,7 +30,7 @@ EMBEDDED_GENERATOR = Component("embedded generator", quantities={OUTPUT_KW: (-ma
 
 def has_flow(model: PowerModel) -> bool:
     """Return whether a model's power flow is solved."""
-    return model.has_electrical_data and not model.has_phases
+    return model.has_electrical_data and not (model.is_unbalanced and unknown_windings(model))
 
 
 def components_of(model: PowerModel) -> dict[str, Component]:

@@ -54,6 +54,7 @@ class Assumptions(pydantic.BaseModel):
         "kft", description="unit of a length that names none"
     )
     opendss_defaults: bool = Field(False, description="OpenDSS's built-in failure data, as RelCalc uses them")
+    electrical_data: bool = Field(True, description="impedances and ratings are kept, for the power flow")
 
     snap_m: Annotated[float, Field(ge=0, le=1000)] = Field(1, description="ends that are this close meet")
     switch_snap_m: NonNegative = Field(10, description="a switch this close to a line's end is at that end")

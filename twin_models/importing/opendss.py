@@ -1,6 +1,5 @@
 """An OpenDSS circuit as a power model."""
 
-import dataclasses
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 from twin_models.importing.assumptions import Findings
 from twin_models.importing.drafts import Draft
 from twin_models.importing.opendss_circuit import TRANSFORMERS, Circuit, Element, read_circuit
+from twin_models.importing.opendss_electrical import add_electrical_data
 from twin_models.importing.opendss_phases import Phasing
 from twin_models.importing.power_draft import GENERATION_LEFT_OUT, Device, Path, PowerDraft, Sort
 from twin_models.phases import ALL_PHASES
@@ -54,8 +54,12 @@ class _Converter:
         self._draft = PowerDraft(findings)
         self._draft.places = circuit.places
         self._draft.names.taken = {element.name for element in circuit.elements}
+        self._number_duplicates()
         self._phasing = Phasing(circuit)
-        self._seen: set[str] = set()
+        self._not_in_the_graph: list[tuple[str, Element]] = []
+        """What is left out, and why, unless the electrical data keeps it."""
+        self._members: dict[str, list[Element]] = {}
+        """The elements of each branch."""
         self._regulators = {e.values["transformer"] for e in circuit.elements if e.sort == "RegControl"}
         self._devices: dict[str, list[Element]] = defaultdict(list)
         for element in circuit.elements:
@@ -64,7 +68,7 @@ class _Converter:
 
     def convert(self) -> Draft:
         between: dict[tuple[frozenset[str], bool], list[Element]] = defaultdict(list)
-        for element in map(self._uniquely_named, self._circuit.elements):
+        for element in self._circuit.elements:
             if not element.is_series:
                 self._add_other(element)
             elif not (element.enabled or self._is_tie(element)):
@@ -78,15 +82,32 @@ class _Converter:
                 self._add_bank(bank)
         for devices in self._devices.values():
             self._findings.leave_out("switching devices on no branch", *(device.name for device in devices))
-        return self._draft.finish()
+        draft = self._draft.finish()
+        if self._findings.use("electrical_data"):
+            add_electrical_data(draft.document, self._circuit, self._phasing, self._members, self._findings)
+        self._report_the_rest(draft.document)
+        return draft
 
-    def _uniquely_named(self, element: Element) -> Element:
-        if element.name not in self._seen:
-            self._seen.add(element.name)
-            return element
-        name = self._draft.names.new(element.name)
-        self._findings.assume("a later element of the same name is numbered (AllowDuplicates)", name)
-        return dataclasses.replace(element, name=name)
+    def _report_the_rest(self, document: dict[str, Any]) -> None:
+        """Report the elements that are neither in the graph nor in the electrical data."""
+        if embedded := [row["id"] for row in document.get("embedded_generators", ())]:
+            self._findings.assume(
+                "generation and storage follow the grid, and cannot run an island", *embedded
+            )
+        kept = {row["id"] for table in ("shunts", "regulators") for row in document.get(table, ())}
+        kept.update(embedded)
+        for what, element in self._not_in_the_graph:
+            is_obeyed = element.sort == "CapControl" and "capacitor_controls" in document
+            if element.name not in kept and not is_obeyed:
+                self._findings.leave_out(what, element.name)
+
+    def _number_duplicates(self) -> None:
+        seen = set()
+        for element in self._circuit.elements:
+            if element.name in seen:
+                element.name = self._draft.names.new(element.name)
+                self._findings.assume("a later element of the same name is numbered", element.name)
+            seen.add(element.name)
 
     def _add_other(self, element: Element) -> None:
         findings, name = self._findings, element.name
@@ -99,11 +120,11 @@ class _Converter:
                 findings.assume("a source feeds all the phases of its bus", name)
             self._draft.sources.append({"id": name, "bus": element.buses[0]})
         elif element.sort in GENERATION:
-            findings.leave_out(GENERATION_LEFT_OUT, name)
+            self._not_in_the_graph.append((GENERATION_LEFT_OUT, element))
         elif element.sort == "EnergyMeter" and float(element.values["int_rate"]):
             findings.leave_out("interruptions of the supply itself (Int_Rate): a source never fails", name)
         elif element.sort not in SWITCH_TYPES:
-            findings.leave_out("shunt elements, controls and meters", name)
+            self._not_in_the_graph.append(("shunt elements, controls and meters", element))
 
     def _add_load(self, load: Element) -> None:
         kw, multiplier = float(load.values["kw"]), self._circuit.load_multiplier
@@ -192,6 +213,7 @@ class _Converter:
             path.id = self._draft.names.new(f"Bank.{first.values['bank']}")
             self._findings.assume("the units of a bank are one branch", path.id)
         self._set_failures(path, bank)
+        self._members[path.id] = bank
         legs = dict.fromkeys(path.ends, path)
         for bus in buses[1:] if len(buses) > 2 else ():
             legs[bus] = Path(self._draft.names.new(f"{path.id}.{bus}"), (far, bus), "transformer", 0, 0)

@@ -1,32 +1,60 @@
 """The circuit that OpenDSS builds from a script, as plain data."""
 
+import contextlib
 import json
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from twin_models.errors import InputError
 from twin_models.importing.drafts import optional_package
 from twin_models.importing.opendss_script import Script
 
 NOT_A_NUMBER = "----"
-OPEN = 1
+OPEN, WHOLE_MATRIX = 1, 2
 TRANSFORMERS = ("Transformer", "AutoTrans")
 SERIES = ("Line", "Reactor", "Capacitor", "UPFC", *TRANSFORMERS)
 FAILURE_DATA = ("faultrate", "pctperm", "repair")
 _DEVICE = ("switchedobj", "switchedterm", "normal", "state")
+_TERMINAL = ("conn", "kv", "vminpu", "vmaxpu")
+_WINDINGS = ("kvs", "kvas", "%rs", "taps", "xscarray", "%noloadloss", "%imag", "leadlag")
+_REGULATION = (
+    "vreg",
+    "band",
+    "ptratio",
+    "ctprim",
+    "r",
+    "x",
+    "delay",
+    "reversible",
+    "bus",
+    "ptphase",
+    "vlimit",
+)
+_SWITCHING = ("ptratio", "ctratio", "voltoverride", "vmin", "vmax", "delay", "ptphase", "ctphase", "vbus")
+WITH_ADMITTANCE = ("Vsource", "Line", "Reactor", "Capacitor")
+WATCHING = ("Monitor", "EnergyMeter", "Sensor", "Fuse", "Recloser", "Relay")
+DEFAULT_BASES = [0.208, 0.48, 12.47, 13.8, 24.9, 34.5, 115, 230]
 PROPERTIES = {
-    "Line": (*FAILURE_DATA, "length", "units", "switch", "linecode", "linetype", "geometry"),
-    "Transformer": (*FAILURE_DATA, "bank", "conns"),
+    "Vsource": ("basekv", "pu", "angle", "sequence"),
+    "Line": (*FAILURE_DATA, "length", "units", "switch", "linecode", "linetype", "geometry", "normamps"),
+    "Transformer": (*FAILURE_DATA, "bank", "conns", *_WINDINGS),
     "AutoTrans": (*FAILURE_DATA, "bank", "conns"),
     "Reactor": FAILURE_DATA,
-    "Capacitor": FAILURE_DATA,
-    "Load": ("kw", "numcust", "status"),
-    "RegControl": ("transformer",),
+    "Capacitor": (*FAILURE_DATA, "numsteps"),
+    "Load": (*_TERMINAL, "kw", "kvar", "numcust", "status", "model", "cvrwatts", "cvrvars", "zipv"),
+    "Generator": (*_TERMINAL, "kw", "kvar", "model"),
+    "Storage": (*_TERMINAL, "kw", "kvar"),
+    "PVSystem": (*_TERMINAL, "pmpp", "%pmpp", "irradiance", "kva", "pf"),
+    "RegControl": ("transformer", "winding", "tapwinding", "maxtapchange", *_REGULATION),
+    "CapControl": ("capacitor", "element", "terminal", "type", "onsetting", "offsetting", *_SWITCHING),
     "EnergyMeter": ("int_rate",),
     **dict.fromkeys(("Fuse", "Recloser", "Relay", "SwtControl"), _DEVICE),
 }
@@ -49,10 +77,19 @@ class Element:
     values: dict[str, str]
     stated: dict[str, Any]
     """The properties that the script gives, as against those that have OpenDSS's defaults."""
+    admittance: NDArray[np.complex128] | None = None
+    """Between all its conductors, in siemens, as it is when enabled and closed."""
+    tap_ranges: list[tuple[float, float, int]] = field(default_factory=list)
+    """The lowest and highest tap of each of a transformer's windings, and the steps between them."""
 
     @property
     def sort(self) -> str:
         return self.name.partition(".")[0]
+
+    @property
+    def is_electrical(self) -> bool:
+        """Whether it carries current, unlike a control or a meter."""
+        return self.sort not in WATCHING and not self.sort.endswith("Control")
 
     @property
     def is_series(self) -> bool:
@@ -72,6 +109,14 @@ class Circuit:
     units: dict[str, str]
     remarks: list[tuple[str, str]]
     skipped: list[str]
+    frequency_hz: float
+    voltage_bases: list[float]
+    """Empty unless the script sets them."""
+
+    def states_rating(self, line: Element) -> bool:
+        """Return whether a line's NormAmps come from the script, and not from OpenDSS's default."""
+        code = self.codes.get(f"linecode.{line.values['linecode']}", {})
+        return bool({"normamps", "conductors", "geometry", "ratings"} & (code.keys() | line.stated.keys()))
 
 
 def read_circuit(scripts: Sequence[Path]) -> Circuit:
@@ -99,7 +144,8 @@ def _build(scripts: Sequence[Path]) -> Circuit:
         if not engine.Basic.NumCircuits():
             raise InputError(f"{scripts[0]}: it makes no circuit; give the script that has `New Circuit`")
         engine.Text.Command("MakeBusList")
-        return Circuit(
+        bases = engine.Settings.VoltageBases()
+        circuit = Circuit(
             engine.Circuit.Name(),
             [_element(engine, number) for number in range(engine.Circuit.NumCktElements())],
             _codes(engine, "LineCode") | _codes(engine, "LineGeometry"),
@@ -108,7 +154,13 @@ def _build(scripts: Sequence[Path]) -> Circuit:
             script.units,
             script.remarks,
             list(script.skipped),
+            engine.Solution.Frequency(),
+            [] if list(bases) == DEFAULT_BASES else [base for base in bases if base > 0],
         )
+        # Without admittances the circuit is still of use, so OpenDSS's complaints about them are no error.
+        with contextlib.suppress(engine.DSSException):
+            _read_admittances(engine, circuit.elements)
+        return circuit
     except engine.DSSException as error:
         raise InputError(f"{scripts[0]}: OpenDSS says: {' '.join(error.args[1].split())}") from None
 
@@ -134,12 +186,38 @@ def _element(engine: Any, number: int) -> Element:
         {key: engine.Properties.Value(key).lower().replace(NOT_A_NUMBER, "nan") for key in properties},
         _stated(engine) if properties else {},
     )
+    if sort == "Transformer":
+        engine.Transformers.Name(own_name)
+        for winding in range(len(terminals)):
+            engine.Transformers.Wdg(winding + 1)
+            taps = engine.Transformers
+            element.tap_ranges.append((taps.MinTap(), taps.MaxTap(), taps.NumTaps()))
     if sort == "SwtControl" and element.enabled:
         # Its properties Normal and State both show whichever was set last.
         engine.SwtControls.Name(own_name)
         if engine.SwtControls.NormalState() == OPEN:
             element.values["normal"] = "open"
     return element
+
+
+def _read_admittances(engine: Any, elements: list[Element]) -> None:
+    """Read each element's admittance matrix. All lines are put in service for that, which is not undone."""
+    activate, active = engine.to_dss_python().ActiveCircuit.CktElements, engine.CktElement
+    wanted = [
+        (n, e) for n, e in enumerate(elements) if e.sort in WITH_ADMITTANCE and (e.enabled or e.is_series)
+    ]
+    for number, element in wanted:
+        if element.is_series and (not element.enabled or any(element.open_conductors)):
+            activate(number)
+            active.Enabled(True)
+            for terminal in range(len(element.buses)):
+                active.Close(terminal + 1, 0)
+    engine.Solution.BuildYMatrix(WHOLE_MATRIX, True)
+    for number, element in wanted:
+        activate(number)
+        size = len(element.buses) * len(element.nodes[0])
+        if len(values := np.array(active.YPrim(), float)) == 2 * size**2:
+            element.admittance = values.view(complex).reshape(size, size)
 
 
 def _nodes(terminal: str, phases: int, conductors: int) -> list[int]:

@@ -182,7 +182,8 @@ class PowerDraft:
             "shunts": [_tidied(row) for row in self.shunts if row["bus"] in used],
             "embedded_generators": [_tidied(row) for row in self.embedded_generators if row["bus"] in used],
         }
-        if not (cause := self.without_flow or _first_problem(full)):
+        unwanted = None if self.findings.given.electrical_data else "electrical_data=false"
+        if not (cause := unwanted or self.without_flow or _first_problem(full)):
             return full
         self.findings.leave_out(
             "the electrical data, so that no limit of loading or voltage is checked", cause

@@ -37,7 +37,12 @@ class Solution(NamedTuple):
 
 def solver_for(circuit: Circuit) -> Solver:
     """Return the solver that suits a circuit."""
-    from engines.power.flow.balanced import BalancedSolver  # slow to import, and most models do without
+    # Both are slow to import, and most models do without.
+    if circuit.model.is_unbalanced:
+        from engines.power.unbalanced.solver import PhaseSolver
+
+        return PhaseSolver(circuit)
+    from engines.power.flow.balanced import BalancedSolver
 
     return BalancedSolver(circuit)
 

@@ -28,6 +28,8 @@ class Solver(ABC):
 
     notes: Sequence[str] = ()
     """What a reader must know to trust its results."""
+    voltage_doubt_pu = 0.0
+    """How far a real voltage may be from the result, as behind a regulator. A plan leaves that much room."""
 
     @abstractmethod
     def solve(self, conditions: Conditions) -> Flow | None:

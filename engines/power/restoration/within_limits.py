@@ -267,7 +267,8 @@ class _Planner:
     def _relaxed(self, case: int) -> Bounds:
         """Return the limits, widened to what each element has now and had before the faults."""
         loading, low, high = bounds_of(self._circuit)
-        loading, low, high = loading * (1 - LOADING_MARGIN), low + VOLTAGE_MARGIN_PU, high - VOLTAGE_MARGIN_PU
+        margin_pu = VOLTAGE_MARGIN_PU + self._solver.voltage_doubt_pu
+        loading, low, high = loading * (1 - LOADING_MARGIN), low + margin_pu, high - margin_pu
         for moves in ([], self._earlier):
             if (flow := self._solve(case, moves)) is not None:
                 loading = np.fmax(loading, flow.loading)

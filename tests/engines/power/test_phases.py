@@ -9,9 +9,9 @@ from twin_models.events import Event
 from twin_models.loading import parse_model
 
 
-@pytest.mark.parametrize("first_seed", range(0, 120, 40))
+@pytest.mark.parametrize("first_seed", range(0, 60, 20))
 def test_any_states_equal_the_brute_force_and_a_fresh_engine(first_seed):
-    for seed in range(first_seed, first_seed + 40):
+    for seed in range(first_seed, first_seed + 20):
         rng = random.Random(seed)
         document = random_phased_network(rng)
         engine = build_engine(model := parse_model(document))

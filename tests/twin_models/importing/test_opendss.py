@@ -92,7 +92,7 @@ def test_ieee_feeders_give_the_indices_of_relcalc(tmp_path, files, head, ties_ou
     ids=["13", "123", "8500"],
 )
 def test_ieee_feeders_are_radial_supplied_drawn_and_simulated(script, loads, kw, ties, is_map):
-    result = import_network([IEEE_FEEDERS / script], Assumptions())
+    result = import_network([IEEE_FEEDERS / script], Assumptions(electrical_data=loads < 1000))
     model, engine = result.model, build_engine(result.model)
     assert len(model.loads) == loads
     assert sum(load.average_kw for load in model.loads) == pytest.approx(kw, abs=0.05) == result.load_in

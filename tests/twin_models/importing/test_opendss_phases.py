@@ -45,7 +45,7 @@ def loads_off(engine, *events):
     ids=["13", "123", "ckt5", "ckt24", "8500"],
 )
 def test_a_line_taken_out_darkens_the_loads_that_it_does_in_opendss(script, sample, further):
-    model = import_network([IEEE_FEEDERS / script], Assumptions()).model
+    model = import_network([IEEE_FEEDERS / script], Assumptions(electrical_data=False)).model
     engine, peer = build_engine(model), OpenDSS([IEEE_FEEDERS / script])
     ties = {switch.branch for switch in model.switches if switch.normally_open}
     lines = [b.id for b in model.branches if b.id.startswith("Line.") and b.id not in ties]
