@@ -1,4 +1,4 @@
-"""The power engine beside OpenDSS's RelCalc and its power flow, on the IEEE 8500-node feeder with its fuses."""
+"""The power engine beside OpenDSS's RelCalc and its power flow, on the IEEE 8500-node feeder."""
 
 import functools
 import math

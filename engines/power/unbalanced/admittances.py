@@ -70,7 +70,7 @@ def terminals_of(winding: Winding, span: Span) -> list[int | None]:
 def transformer_stamp(
     windings: Sequence[Winding], span: Span, taps: Mapping[str, float], opened: Collection[int] = ()
 ) -> Stamp:
-    """Return a transformer, with its regulators' `taps` in per cent. A winding with an open end is left out."""
+    """Return a transformer, with its regulators' `taps` in per cent. An open winding is left out."""
     size, cores = len(span.near) + len(span.far), defaultdict(list)
     for winding in windings:
         if not any(end in opened for end in terminals_of(winding, span)):

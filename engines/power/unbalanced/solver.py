@@ -67,7 +67,7 @@ class PhaseSolver(Solver):
             return None
 
     def _settle(self, conditions: Conditions) -> tuple[Settings, Factorised, Array] | None:
-        """Solve, and let the controls act until all rest. Those that hunt are left where they first repeat."""
+        """Solve, and let the controls act until all rest. Those that hunt stop when they repeat."""
         topology, elements = self._equations.topology(conditions), self._equations.elements
         settings, tried, volts = self._usual, set(), None
         while factorised := self._factorised(topology, settings.taps):
@@ -113,7 +113,7 @@ def _normal_conditions(circuit: Circuit) -> Conditions:
 
 
 def _unearthed_buses(equations: Equations) -> Array:
-    """Return the buses that no source or wye winding ties to earth. Only their voltages between phases count."""
+    """Return the buses that no source or wye winding ties to earth. Their phases float together."""
     circuit, earthed = equations.circuit, equations.circuit.source_bus.tolist()
     joins = np.ones(len(circuit.branches), bool)
     for number, windings in equations.windings.items():
@@ -128,15 +128,15 @@ def _notes(circuit: Circuit, controls: Controls, band: float) -> list[str]:
     notes = []
     if controls.regulators:
         notes.append(
-            "Taps are estimated, not reported. A regulator may rest anywhere in its band, so a voltage behind "
-            f"one may differ by up to {band:.3f} pu."
+            "Taps are estimated, not reported. A regulator may rest anywhere in its band, so a voltage "
+            f"behind one may differ by up to {band:.3f} pu."
         )
     if controls.count > len(controls.regulators):
         notes.append("Which capacitors are on is estimated from their controls, not reported.")
     coupled = {matrix.branch for matrix in circuit.model.line_matrices}
     if bare := sum(bool(b.r_ohm or b.x_ohm) and b.id not in coupled for b in circuit.branches):
         notes.append(
-            f"line_matrices lacks {counted(bare, 'line')}, so each of their phases has r_ohm and x_ohm by itself. "
+            f"line_matrices lacks {counted(bare, 'line')}, whose phases each have r_ohm and x_ohm alone. "
             "That leaves out the drop in the neutral, and understates unbalance."
         )
     return notes

@@ -15,7 +15,8 @@ needs_feeders = pytest.mark.skipif(not IEEE_FEEDERS.is_dir(), reason="the IEEE f
 
 FEEDER = """Clear
 New Circuit.t basekv=69 bus1=hv pu=1.02 mvasc3=900 mvasc1=700
-New Transformer.sub buses=[hv a] conns=[delta wye] kvs=[69 12.47] kvas=[9000 9000] xhl=8 %imag=1 %noloadloss=0.2
+New Transformer.sub buses=[hv a] conns=[delta wye] kvs=[69 12.47] kvas=[9000 9000]
+~ xhl=8 %imag=1 %noloadloss=0.2
 New LineCode.oh units=km rmatrix=[.3|.1 .3|.1 .1 .3] xmatrix=[.7|.3 .7|.2 .3 .7] cmatrix=[9|-2 9|-1 -2 9]
 ~ normamps=300
 New Line.main bus1=a bus2=b linecode=oh length=6 units=km
