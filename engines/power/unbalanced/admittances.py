@@ -37,7 +37,7 @@ def line_stamp(
 ) -> Stamp:
     """Return a line of `count` phases. A conductor that is open at either terminal is left out."""
     if matrix:
-        series = _symmetric(matrix.r_ohm, count) + 1j * _symmetric(matrix.x_ohm, count)
+        series: Array = _symmetric(matrix.r_ohm, count) + 1j * _symmetric(matrix.x_ohm, count)
         capacitance = _symmetric(matrix.c_nf, count)
     else:
         series, capacitance = (

@@ -93,7 +93,9 @@ class Equations:
 
     def topology(self, conditions: Conditions) -> Topology:
         opened = {t for s in (~conditions.switch_closed).nonzero()[0] for t in self._switch_terminals[s]}
-        opened.update(t for number in (~conditions.branch_up).nonzero()[0] for t in self._terminals(number))
+        opened.update(
+            t for number in (~conditions.branch_up).nonzero()[0].tolist() for t in self._terminals(number)
+        )
         return Topology(frozenset(opened), tuple(conditions.source_up.tolist()))
 
     def factorise(self, topology: Topology, taps: Mapping[str, float]) -> Factorised:
