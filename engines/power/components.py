@@ -3,7 +3,7 @@
 import functools
 import math
 
-from engines.power.unbalanced.admittances import unknown_windings
+from engines.power.topology.windings import unknown_windings
 from engines.protocol import Component
 from twin_models.generation import Battery, Generator
 from twin_models.power import PowerModel

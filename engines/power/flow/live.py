@@ -39,7 +39,7 @@ def solver_for(circuit: Circuit) -> Solver:
     """Return the solver that suits a circuit."""
     # Both are slow to import, and most models do without.
     if circuit.model.is_unbalanced:
-        from engines.power.unbalanced.solver import PhaseSolver
+        from engines.power.flow.unbalanced.solver import PhaseSolver
 
         return PhaseSolver(circuit)
     from engines.power.flow.balanced import BalancedSolver

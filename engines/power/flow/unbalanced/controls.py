@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.jit import Array
-from engines.power.unbalanced.admittances import terminals_of
-from engines.power.unbalanced.equations import Equations
+from engines.power.flow.unbalanced.admittances import terminals_of
+from engines.power.flow.unbalanced.equations import Equations
 from twin_models.per_phase import CapacitorControl, Regulator, Winding
 
 # A regulator makes this share of the steps that it lacks at once, and at least one.

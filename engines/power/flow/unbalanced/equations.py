@@ -16,10 +16,11 @@ from scipy.sparse.linalg import splu
 
 from engines.jit import Array
 from engines.power.flow.circuit import Circuit, Conditions
+from engines.power.flow.unbalanced import admittances
+from engines.power.flow.unbalanced.admittances import LEAST_OHM, Stamp
+from engines.power.flow.unbalanced.elements import Elements
+from engines.power.topology.windings import windings_of
 from engines.power.topology.wiring import wiring_of
-from engines.power.unbalanced import admittances
-from engines.power.unbalanced.admittances import LEAST_OHM, Stamp, windings_of
-from engines.power.unbalanced.elements import Elements
 from twin_models.per_phase import NEUTRAL
 from twin_models.phases import ALL_PHASES, phases_reached
 from twin_models.power import Source

@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from engines.jit import Array
 from engines.power.flow.circuit import Circuit, Conditions
 from engines.power.flow.solver import Flow, Solver
-from engines.power.unbalanced.controls import Controls, Settings
-from engines.power.unbalanced.equations import Equations, Factorised, Topology
+from engines.power.flow.unbalanced.controls import Controls, Settings
+from engines.power.flow.unbalanced.equations import Equations, Factorised, Topology
 from twin_models.errors import counted
 from twin_models.per_phase import NEUTRAL
 
