@@ -29,7 +29,15 @@ def failure_report(engine: Engine) -> Entry:
     """Return the contingency ranking, with the present metrics under `now` for comparison."""
     settled = can.with_backups_spent(engine)
     now = _main_metrics(settled)
-    return {"next_failures": next_failures(settled, ENTRIES), "now": now}
+    return {"next_failures": next_failures(settled, ENTRIES), "now": now} | security_report(settled)
+
+
+def security_report(engine: Engine) -> Entry:
+    """Return the metrics that take a search over all contingencies, and the notes on that search."""
+    if not isinstance(engine, can.AssessesSecurity):
+        return {}
+    found = engine.assess_security()
+    return {"notes": found.notes} | ({"metrics": found.metrics} if engine.security_metrics else {})
 
 
 def ranking_legend(engine: Engine) -> Entry:

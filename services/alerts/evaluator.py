@@ -59,8 +59,8 @@ class RuleEvaluator:
         """The notifications that are not yet in the outbox. `stored` clears them."""
         self.changed: set[str] = set()
         """The rules whose alerts have unsaved changes. `stored` clears them."""
-        self.problems = 0
-        """The metric `data_problems`, which no result has."""
+        self.journalled: dict[str, float] = {DATA_PROBLEMS.name: 0}
+        """The metrics that no result has, but records of their own: `data_problems`, and those of N-1."""
         self._twin, self._next_id = twin, next_id
         self._result = Result(-1, {}, {}, {})
         self._now = 0
@@ -112,12 +112,12 @@ class RuleEvaluator:
             self._see(result, events, is_last=is_last)
             passed_over = calm = None
 
-    def see_problems(self, count: int, instant: int) -> None:
-        """Evaluate the rules on `data_problems`. The twin's time and all other rules stay as they are."""
-        self.problems = count
+    def see_journalled(self, metrics: Mapping[str, float], instant: int) -> None:
+        """Evaluate the rules on these metrics. The twin's time and all other rules stay as they are."""
+        self.journalled |= metrics
         for rule, alert in self._pairs:
-            if rule.metric == DATA_PROBLEMS.name:
-                self._judge_rule(rule, alert, count, (), instant, [])
+            if rule.metric in metrics:
+                self._judge_rule(rule, alert, metrics[rule.metric], (), instant, [])
 
     def next_deadline(self) -> int | None:
         """Return the next instant at which an alert would fire if nothing else happened."""
@@ -198,7 +198,7 @@ class RuleEvaluator:
     def _calm(self) -> Calm:
         bands, steady = [], self._result.metrics.keys() - self._result.rates.keys()
         for rule, alert in self._pairs:
-            if rule.metric == DATA_PROBLEMS.name:
+            if rule.metric in self.journalled:
                 continue
             if rule.point or self._causes or rule.metric not in steady:
                 return Calm(0, 0, [])
@@ -231,9 +231,9 @@ class RuleEvaluator:
             if rule.point:
                 values, last = self._point_values[rule.name], self._last_value.get(rule.name)
                 value, points = _worst(rule, values, last, alert.firing) or (None, ())
-            elif rule.metric == DATA_PROBLEMS.name:
+            elif rule.metric in self.journalled:
                 if alert.since is not None:
-                    self._judge_rule(rule, alert, self.problems, (), instant, [])
+                    self._judge_rule(rule, alert, self.journalled[rule.metric], (), instant, [])
                 continue
             else:
                 value = metrics.get(rule.metric)

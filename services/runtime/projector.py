@@ -16,10 +16,11 @@ from services.alerts.alert import Alert
 from services.alerts.evaluator import RuleEvaluator
 from services.alerts.wording import Names
 from services.runtime.set_up import alertable_metrics
-from services.storage import journal, problems, stamps, upgrades
+from services.storage import journal, problems, security, stamps, upgrades
 from services.storage.forms import Snapshot, TimelineSettings
 from services.storage.journal import Record
 from services.storage.retention import kept_from
+from services.support.problems import DATA_PROBLEMS
 from twin_models.errors import InputError
 from twin_models.events import Event
 from twin_models.loading import schema_of
@@ -96,7 +97,10 @@ class Projector:
         """
         self.timeline.keep_history(written_after)
         self.evaluator = RuleEvaluator(self.name, alerts, next_id)
-        self.evaluator.problems = len(problems.read(connection, self.name, self.position))
+        self.evaluator.journalled |= security.read(connection, self.name, self.position)
+        self.evaluator.journalled[DATA_PROBLEMS.name] = len(
+            problems.read(connection, self.name, self.position)
+        )
         rule_sets = journal.all_with_body(connection, self.name, journal.RULES)
         # If no rules precede this position, as in a new journal or one of format 1, the first ones apply.
         if in_force := [each for each in rule_sets if each[0] <= self.position][-1:] or rule_sets[:1]:
@@ -207,7 +211,10 @@ class Projector:
                 self.timeline.set_stale_limits(settings.stale_limits, record.event.ts)
             elif record.type == problems.RECORD_TYPE and self.evaluator:
                 count = len(problems.read(connection, self.name, record.position))
-                self.evaluator.see_problems(count, record.event.ts)
+                self.evaluator.see_journalled({DATA_PROBLEMS.name: count}, record.event.ts)
+            elif record.type == security.RECORD_TYPE and self.evaluator:
+                metrics = security.read(connection, self.name, record.position)
+                self.evaluator.see_journalled(metrics, record.event.ts)
             elif record.type == stamps.SET_BACK:
                 self.set_back = record
             elif record.type == journal.MODEL:

@@ -28,6 +28,8 @@ class Clearance(NamedTuple):
     """What must not be fed."""
     tripped: dict[str, str]
     """The open breakers and fuses that are taken to have tripped earlier, each with its fault."""
+    presumed: dict[str, str]
+    """The switches of which it is only presumed that they were opened for a fault, each with that fault."""
     explained: set[str]
     unexplained: set[str]
     in_the_way: list[str]
@@ -49,13 +51,15 @@ def clearance(
     fresh: Collection[str],
     ongoing: Mapping[str, Collection[str]],
     known: Collection[str],
+    may_presume: bool,
     was_live: Array,
     locked: Collection[str],
 ) -> Clearance:
     """Return what may be done about some faults, in the state after their trips.
 
     `fresh` faults have only just tripped. `ongoing` ones were dead already, and come with the switches round
-    their sections. `known` switches were opened on account of the faults.
+    their sections. `known` switches were opened on account of the faults. With `may_presume`, so were the
+    breaker and the switches of an ongoing fault, which the state alone cannot tell from those of a crew.
     """
     grid, network = engine.grid, engine.grid.network
     u, v, first_edge = network.edges["u"], network.edges["v"], network.first_edge
@@ -80,8 +84,11 @@ def clearance(
     far = len(opened) + 1
     explained = {name for name in known if name in sides}
     tripped: dict[str, str] = {}
+    presumed: dict[str, str] = {}
     for fault, boundary in ongoing.items():
-        explained |= sides.keys() & set(boundary)
+        if may_presume:
+            presumed |= dict.fromkeys(sorted(sides.keys() & set(boundary) - explained), fault)
+            explained |= presumed.keys()
         # The trip lies upstream of the fault's own switches, which may have been opened since.
         zone = _spread([part_of(fault)], around, {n for n in explained if not switches[n].protective})
         feeding = {
@@ -90,9 +97,11 @@ def clearance(
             for name, other in around[near]
             if switches[name].protective and depth.get(other, far) <= depth.get(near, far - 1)
         }
+        feeding = feeding if may_presume and feeding.isdisjoint(known) else feeding.intersection(known)
         # Of two such devices only one may have tripped, and the other have been opened for a crew.
-        if len({first_edge[name] for name in feeding}) == 1:
+        if feeding <= set(known) or len({first_edge[name] for name in feeding}) == 1:
             tripped |= dict.fromkeys(feeding, fault)
+            presumed |= dict.fromkeys(sorted(feeding.difference(known)), fault)
     explained |= tripped.keys()
 
     seeds = [part_of(name) for name in (*fresh, *ongoing)]
@@ -118,7 +127,7 @@ def clearance(
     barred = np.isin(part, [near for near, names in reasons.items() if names]) & dead & ~was_live
     blocked = np.unique(part[in_outage & barred]).tolist()
     in_the_way = sorted({name for near in blocked for name in reasons[near]})
-    return Clearance(in_outage, barred, tripped, explained, unexplained, in_the_way)
+    return Clearance(in_outage, barred, tripped, presumed, explained, unexplained, in_the_way)
 
 
 def _spread(

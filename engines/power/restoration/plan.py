@@ -46,14 +46,15 @@ def plan_restoration(
     *,
     changes: Sequence[Event] = (),
     locked: Collection[str] = (),
-    released: Collection[str] = (),
+    released: Collection[str] | None = None,
 ) -> RestorationPlan:
     """Return the plan for `faults`, and leave `engine` in the state after it.
 
-    `faults` are components that are down, or fail now. `changes` are applied first; the switches that they
-    open, and the `released` ones, count as opened on account of the faults. The plan moves no `locked`
-    switch, though protection still trips, and feeds no `locked` branch that is dead. It closes only ties,
-    and the devices that tripped for these faults.
+    `faults` are components that are down, or fail now. `changes` are applied first, and the switches that
+    they open count as opened for the faults. `released` are all others that were, trips included. Without
+    that list, an open breaker that fed a fault and the open switches round it are presumed to be, with a
+    warning. The plan closes only ties and the devices that tripped for these faults. It moves no `locked`
+    switch, though protection still trips, and feeds no `locked` branch that is dead.
     """
     grid, network = engine.grid, engine.grid.network
     for name in faults:
@@ -88,7 +89,8 @@ def plan_restoration(
         switching.by_id,
         fresh=[name for name in faults if name not in ongoing],
         ongoing=ongoing,
-        known=[*tripped, *opened, *released],
+        known=[*tripped, *opened, *(released or ())],
+        may_presume=released is None,
         was_live=was_live,
         locked=locked,
     )
@@ -134,7 +136,7 @@ def plan_restoration(
         (engine.model.resetting_h(s) if s.id in closable else engine.model.operating_h(s) for s in moved),
         default=engine.model.switching_h,
     )
-    plan.warnings += _doubts(cleared, locked)
+    plan.warnings += _doubts(cleared, locked, restores=bool(plan.restore))
     return plan
 
 
@@ -173,7 +175,7 @@ def _is_needed(engine: SwitchedNetwork, switching: Switching, step: Event, kept_
     return is_needed
 
 
-def _doubts(cleared: Clearance, locked: Collection[str]) -> list[str]:
+def _doubts(cleared: Clearance, locked: Collection[str], *, restores: bool) -> list[str]:
     doubts = []
     if unknown := [name for name in cleared.in_the_way if name not in locked]:
         doubts.append(
@@ -183,8 +185,9 @@ def _doubts(cleared: Clearance, locked: Collection[str]) -> list[str]:
     if held := [name for name in cleared.in_the_way if name in locked]:
         doubts.append(f"The plan feeds nothing that the lock on {some(held)} keeps dead.")
     doubts += [
-        f"{device} is taken to have tripped for {fault}. Make sure that no crew has opened it."
-        for device, fault in cleared.tripped.items()
-        if not cleared.in_the_way
+        f"{name} is taken to have {'tripped' if name in cleared.tripped else 'been opened'} for {fault}. "
+        "Make sure that no crew works behind it."
+        for name, fault in cleared.presumed.items()
+        if restores
     ]
     return doubts

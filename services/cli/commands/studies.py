@@ -20,6 +20,7 @@ from services.cli.commands.flags import (
 KINDS_OF_STUDIES = {
     "monte-carlo": ["power", "coupled"],
     "hybrid": ["power"],
+    "contingency": ["power"],
     "importance": ["fuel", "cyber-power"],
     "scenarios": ["cyber-power"],
     "topologies": ["cyber-power"],
