@@ -38,7 +38,7 @@ def l_town() -> Path:
 
 
 class Moment(NamedTuple):
-    """What a run needs to go on from `second`: the tanks' levels and the pumps' statuses."""
+    """What a run needs to go on from `second` after MONDAY: the tanks' levels and the pumps' statuses."""
 
     second: int
     levels: list[float]
@@ -88,7 +88,8 @@ class TrueNetwork:
         self.solves_s: list[float] = []
         """The processor time of each solve, which starts from the flows of the one before."""
         self._vary_demands()
-        self.start = self._moment(0, toolkit.INITSTATUS)
+        self._midnight_to_start_s: int = toolkit.gettimeparam(handle, toolkit.STARTTIME)
+        self.start = self._moment(self._midnight_to_start_s, toolkit.INITSTATUS)
 
     def run(
         self, start: Moment, steps: int, burst: tuple[str, float] | None = None, calm_steps: int = 0
@@ -98,7 +99,10 @@ class TrueNetwork:
         `burst` is a junction and its L/s, from the step `calm_steps` on. Timed controls start anew.
         """
         handle = self._handle
-        for what, seconds in ((toolkit.DURATION, steps * STEP_S), (toolkit.PATTERNSTART, start.second)):
+        for what, seconds in (
+            (toolkit.DURATION, steps * STEP_S),
+            (toolkit.PATTERNSTART, start.second - self._midnight_to_start_s),
+        ):
             toolkit.settimeparam(handle, what, seconds)
         for what in (toolkit.REPORTSTEP, toolkit.HYDSTEP):
             toolkit.settimeparam(handle, what, STEP_S)
@@ -147,7 +151,7 @@ class TrueNetwork:
 
     def _moment(self, second: int, status: int) -> Moment:
         handle = self._handle
-        if second or status == toolkit.STATUS:
+        if status == toolkit.STATUS:
             heads = (
                 [toolkit.getnodevalue(handle, n, w) for w in (toolkit.HEAD, toolkit.ELEVATION)]
                 for n in self._tanks

@@ -6,7 +6,7 @@ import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import simpy
 
@@ -18,6 +18,15 @@ Process = Generator[simpy.Event, Any, None]
 
 LIVELY_FAILURE_EVERY_S = 9
 LIVELY_LONGEST_S = 14
+
+
+@dataclass(frozen=True)
+class Leak:
+    """A leak that nobody reports, in a kind that can have one."""
+
+    junction: str
+    flow_lps: float
+    after_s: float
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,9 @@ class Pace:
     """This field's share of a lively run's failures, if it is one of several."""
     failures_only: bool = False
     """Simulate only failures and their repair, as long studies need."""
+    leak: Leak | None = None
+    model_error: float = 0
+    """The share by which the true system's demands and roughness may each be off the model's."""
 
     def failures_per_s(self, rate_per_yr: float) -> float:
         """Convert a model's yearly failure rate into failures per simulated second."""
@@ -61,6 +73,9 @@ class Field(ABC):
     A subclass starts its SimPy processes in its constructor, and they `report` what a control room would be
     told. Callers collect the events with `run_until`.
     """
+
+    can_leak: ClassVar[bool] = False
+    """Whether it plays a Pace's `leak` and `model_error`."""
 
     def __init__(self, model: Any, pace: Pace, seed: int, start: int) -> None:
         self.pace = pace

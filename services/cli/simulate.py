@@ -5,6 +5,7 @@ import functools
 import itertools
 import logging
 import math
+import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,12 +22,13 @@ from services.sources.mqtt.whatif_client import ask
 from services.support.errors import ServiceError
 from services.support.formatting import describe_event
 from simulators import Field, Pace, build_field
+from simulators.field import Leak
 from simulators.publishing import Publisher
 from simulators.realistic import LIVELY_FLAWS, Flaws, RealisticField
 from simulators.scripted import ScriptedField
 from simulators.sparkplug import EdgeNode
 from twin_models import InputError, load_model
-from twin_models.errors import counted, listing
+from twin_models.errors import counted, listing, quoted
 from twin_models.event_files import write_events
 from twin_models.scenarios import Moment, load_scenario
 from twin_models.schema import Model
@@ -35,6 +37,7 @@ from twin_models.whatif import parse_whatif
 from twin_models.wire.mqtt import BrokerAddress
 
 MAX_SPEED = 1e8
+LEAK_MODEL_ERROR, MAX_MODEL_ERROR = 0.1, 0.5
 MAX_STORM = 10_000
 DEFAULT_FILE_SPAN_S = 30 * 86400
 LIVELY_READING_EVERY_S = 15
@@ -64,6 +67,19 @@ def pace_of(
     return Pace(speed, rate_factor, lively, every_s, storm, parse_duration_s(storm_for))
 
 
+def with_leak(pace: Pace, leak: str | None, after: str, model_error: float | None) -> Pace:
+    """Return the pace with a leak given as JUNCTION=L/S, and with the model's error. Raises InputError."""
+    error = (LEAK_MODEL_ERROR if leak else 0) if model_error is None else model_error
+    if not 0 <= error <= MAX_MODEL_ERROR:
+        raise InputError(f"--model-error is {error:g}; give a share from 0 to {MAX_MODEL_ERROR}")
+    if leak is None:
+        return replace(pace, model_error=error)
+    junction, _, flow = leak.rpartition("=")
+    if not (junction and re.fullmatch(r"\d{1,5}(\.\d+)?", flow) and float(flow)):
+        raise InputError(f"--leak is {quoted(leak)}; give a junction and its L/s, such as n123=5")
+    return replace(pace, model_error=error, leak=Leak(junction, float(flow), parse_duration_s(after)))
+
+
 @dataclass(frozen=True)
 class Simulation:
     """A checked simulation, ready to be sent to a file or a broker."""
@@ -86,6 +102,8 @@ def prepare(
         raise InputError(
             "--storm goes with random failures at the model's rates: not a scenario, nor a truss"
         )
+    if scenario and (pace.leak or pace.model_error):
+        raise InputError("--leak and --model-error do not go with a scenario")
     if not scenario:
         return Simulation(model, functools.partial(build_field, model, pace, seed), history_s, duration_s, ())
     script = _fitted(load_scenario(scenario), model, scenario)

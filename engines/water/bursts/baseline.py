@@ -17,6 +17,8 @@ COMPONENTS = 5
 # Prior standard deviations of the model's error, as shares of the change that the model expects: for all
 # sensors alike, for a neighbourhood, and for one sensor.
 SHARED_ERROR, LOCAL_ERROR, OWN_ERROR = 0.3, 0.1, 0.03
+# The share of that error which may not follow a straight line.
+NONLINEAR_SHARE = 0.5
 # A sensor's offset is not known beforehand. This is in units of its noise.
 OFFSET = 1e4
 # A period whose misfit is about this many standard deviations above the median is not learnt from.
@@ -105,9 +107,18 @@ class Baseline:
         mixing = np.kron(shares @ self._features[periods], root).T
         unknown = mixing.T @ linalg.cho_solve(self._posterior, mixing, check_finite=False)
         usual = self._widened(self._covariances.noise / count + self._covariances.wander, len(weights))
-        lower = np.linalg.cholesky(usual + unknown)
+        lower = np.linalg.cholesky(usual + unknown + self._unfamiliar(periods, shares))
         whitener = linalg.solve_triangular(lower, np.eye(len(root)), lower=True, check_finite=False)
         return Deviation(shares @ self.errors[periods], whitener, self.errors[periods])
+
+    def _unfamiliar(self, periods: slice, shares: Array) -> Array:
+        """Return the covariance of what a linear law misses, judged by the most alike of the past periods."""
+        modelled, noise = self._record.modelled, np.sqrt(self._covariances.noise.diagonal())
+        gaps = modelled[periods, None] - modelled[: self._learnt]
+        nearest = ((gaps / noise) ** 2).sum(2).argmin(1)
+        gap, missed = shares @ gaps[np.arange(len(nearest)), nearest], shares @ self.errors[nearest]
+        covariance: Array = NONLINEAR_SHARE**2 * _prior(gap, self._covariances) + np.outer(missed, missed)
+        return covariance
 
     def _widened(self, covariance: Array, length: int) -> Array:
         """Widen a covariance in each direction in which means over `length` past periods varied more."""

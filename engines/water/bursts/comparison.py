@@ -76,12 +76,12 @@ class Comparison:
         return [Sensor((links if what == FLOW else nodes)[name], what == FLOW) for name, what in parts]
 
     def operating_point(self, sensors: Sequence[Sensor]) -> OperatingPoint:
-        network, full, demands = self.network, self._full, self._state.demand
+        network, full, demands = self.network, self._full, self._state.conditions.demands_lps
         found = sensitivity(network, full, sensors)
         # While every tank reports its level, the controls' links are mostly where the model has them.
         links = self._unreported() if len(self._levels_m) < len(network.tanks) else []
         # A link that is closed in the model may really be open, and carry any flow.
-        flows = np.where(full.is_open[links], abs(full.flows_lps[links]), demands.sum())
+        flows = np.where(full.is_open[links], abs(full.flows_lps[links]), abs(demands).sum())
         levels = [
             LEVEL_DOUBT
             * (tank.max_level_m - tank.min_level_m)

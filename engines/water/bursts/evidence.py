@@ -144,7 +144,7 @@ class Evidence:
 
         `switchings` gives what all sensors would show for each link that may have switched unreported.
         """
-        threshold = self._threshold
+        threshold, is_alone = self._threshold, True
         tested = len(self._starts) - self._learnt
         for length in (length for length in (SHORT_TEST, LONG_TEST) if length < tested):
             while len(self.sensors):
@@ -164,7 +164,8 @@ class Evidence:
                     self.lone_witness = None if lead > margin else sensor
                     return self._onset(deviation, junction)
                 shown = deviation.periods[:, place] * np.sign(jumps.sizes[place])
-                if shown.min() >= self._least_drift[sensor]:
+                is_alone &= _accounts_for(deviation, jump)
+                if is_alone and shown.min() >= self._least_drift[sensor]:
                     self.faults[sensor] = DRIFTING
                 self._leave_out(sensor)
         return None
@@ -197,11 +198,9 @@ class Evidence:
     def _explains(self, deviation: Deviation, junction: int, score: float) -> bool:
         """Return whether a leak there accounts for the deviation, and shows in each of its periods."""
         sizes = sizes_by_period(deviation, self.to_leak[:, junction], deviation.periods)
-        rest, count = np.sum((deviation.whitener @ deviation.mean) ** 2) - score**2, len(self.sensors)
-        allowed = count + 4 * math.sqrt(2 * count) + (UNEXPLAINED_SHARE * score) ** 2
         # The long test is for bursts so small that noise hides them in a period now and then.
         least = np.sort(sizes)[len(sizes) // LONG_TEST]
-        return bool(rest <= allowed and least >= LASTING_SHARE * sizes.mean())
+        return bool(_accounts_for(deviation, score) and least >= LASTING_SHARE * sizes.mean())
 
     def _rivals(self, deviation: Deviation, leak: float, change: Array) -> bool:
         """Return whether a known change, in force for most of the time, explains as much as a leak does."""
@@ -226,6 +225,12 @@ class Evidence:
         return Onset(start + round(missed * 15) * PERIOD // 15, self._starts[self._learnt + first + 1])
 
 
+def _accounts_for(deviation: Deviation, score: float) -> bool:
+    """Return whether an explanation with this score leaves little but noise."""
+    rest, count = np.sum((deviation.whitener @ deviation.mean) ** 2) - score**2, len(deviation.mean)
+    return bool(rest <= count + 4 * math.sqrt(2 * count) + (UNEXPLAINED_SHARE * score) ** 2)
+
+
 def _noise(residuals: Array, is_flow: Array, least: Array) -> Array:
     """Return each sensor's noise in a period, from its steps. Pressure sensors lend each other evidence."""
     steps = np.diff(residuals, axis=0) ** 2 / 2
@@ -241,7 +246,7 @@ def _noise(residuals: Array, is_flow: Array, least: Array) -> Array:
 def _covariances(point: OperatingPoint, sensors: Array, noise: Array) -> Covariances:
     by_junction = point.sensitivity.to_leak[sensors] * point.demands_lps
     by_link, unknowns = point.sensitivity.to_link[sensors] * point.flows_lps, point.unknowns[sensors]
-    each, total = by_junction @ by_junction.T, np.outer(*[by_junction.sum(1)] * 2)
+    each, total = by_junction @ by_junction.T, np.outer(*[by_junction @ (point.demands_lps > 0)] * 2)
     own, unknown = np.diag(noise**2), unknowns @ unknowns.T
     return Covariances(
         own + DEMAND_NOISE**2 * each + TOTAL_DEMAND_NOISE**2 * total + unknown,

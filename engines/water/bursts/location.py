@@ -57,7 +57,7 @@ def locate(network: Network, deviation: Deviation, to_leak: Array, trial: Trial)
     found = fit(deviation, responses)
     chances, distances = _chances(found), _distances_m(network, junctions)
     # The best place to search has the most chance around it, and of such places, the most of its own.
-    merit = 1 / (1 + (distances / SEARCH_RADIUS_M) ** 6) @ chances + 0.02 * chances
+    merit = 1 / (1 + (distances / SEARCH_RADIUS_M) ** 6) @ chances + chances / 4
     nearby = (distances <= SEARCH_RADIUS_M) @ chances
 
     by_chance = np.argsort(-chances, kind="stable")

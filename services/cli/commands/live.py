@@ -161,6 +161,18 @@ def simulate(
     realistic: Annotated[
         bool, Option("--realistic", help="Add wrong clocks, buffering gateways, repeats, spikes and chatter.")
     ] = False,
+    leak: Annotated[
+        str | None,
+        Option(metavar="JUNCTION=L/S", help="Spring an unreported leak in a water network."),
+    ] = None,
+    leak_after: Annotated[str, Option(metavar="TIME", help="When the leak starts.")] = "6h",
+    model_error: Annotated[
+        float | None,
+        Option(
+            metavar="SHARE",
+            help="How far the truth is off a water model [0.1 with --leak].",
+        ),
+    ] = None,
     readings: Annotated[
         str | None, Option(metavar="TIME", help="Time between meter readings, or 0 [15m; 15s if lively].")
     ] = None,
@@ -180,6 +192,7 @@ def simulate(
     if until and not out:
         raise typer.BadParameter("--until goes with --out; to a broker, use --duration")
     pace = simulate.pace_of(speed, rate_factor, lively, readings, storm, storm_for)
+    pace = simulate.with_leak(pace, leak, leak_after, model_error)
     simulation = simulate.prepare(model, scenario, pace, seed, history, duration)
     if realistic:
         simulation = simulate.made_realistic(simulation, seed, lively=lively, is_live=not out)
