@@ -113,6 +113,12 @@ def state_report(engine: Engine) -> Report:
         "shortfalls": can.shortfalls(engine, points),
         "points": points,
     }
+    readings = {
+        name: {quantity: engine.facts[name, quantity] for quantity in own if (name, quantity) in engine.facts}
+        for name, own in can.modelled_readings(engine).items()
+    }
+    if any(readings.values()):
+        report["readings"] = readings
     if impaired := can.impairments(engine):
         report["impaired"] = impaired
     if isinstance(engine, EstimatesOverTime) and (estimated := engine.estimates()):

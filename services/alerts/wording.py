@@ -58,7 +58,8 @@ def sentence(rule: Rule, metric: Metric, value: float, *, firing: bool, where: s
     ):
         said = _of_system(metric, template.replace("{value}", shown))
     else:
-        said = f"{metric.label}{':' if value in dict(metric.words) else ' is'} {shown}"
+        is_count = not metric.unit and metric.worse == "higher" and value == round(value)
+        said = f"{metric.label}{':' if is_count or value in dict(metric.words) else ' is'} {shown}"
     if not firing or rule.above == 0:
         return said + where
     side = "above" if rule.below is None else "below"

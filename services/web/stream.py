@@ -61,8 +61,12 @@ def _changed_twins(
 
 
 def _about_model(twin: Twin) -> dict[str, Any]:
-    """Return a stamp that changes with the model, and the normal values by which twins are ranked."""
+    """Return a stamp that changes with the model, and the normal values by which twins are ranked.
+
+    Where normal changes with the hour, the `loss_metric` is the gap to it.
+    """
     loss, normal = twin.normal_engine.loss_metric, twin.normal.metrics
+    loss = next((m.name for m in twin.metrics if loss and m.system + m.against_normal == loss), loss)
     wanted = [RELIABILITY, loss, *(metric.name for metric in twin.metrics if metric.counts_loss)]
     return {
         "model": str(id(twin.normal_engine)),

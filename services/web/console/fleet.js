@@ -29,6 +29,8 @@ function levelAndText(twin, firing) {
   if (critical) return ["critical", critical.message];
   if (twin.status === "cut-off") return ["warning", "No telemetry can reach it"];
   if (twin.status === "behind") return ["warning", "Catching up with its events"];
+  const warning = firing.find((alert) => alert.severity === "warning");
+  if (warning) return ["warning", warning.message];
   if (twin.metrics.data_problems) return ["warning", "Its data is in doubt"];
   if (down) return ["warning", `${counted(down, "component")} down`];
   if (stale) return ["warning", `${counted(stale, "component")} stale`];

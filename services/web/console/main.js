@@ -39,6 +39,7 @@ function openPage(twin) {
   pageKey = key;
   page = key === "sign-in" ? new SignInPage() : twin ? new TwinPage(stateOf(twin)) : new OverviewPage();
   element("page").replaceChildren(page.element);
+  for (const scrolled of [document.documentElement, element("page")]) scrolled.scrollTo(0, 0);
 }
 
 /**

@@ -26,9 +26,26 @@ const isPast = ({ limits, worse }, value, which) => Boolean(limits) && (worse ==
  * Compare with the normal state, because a water network may have a few junctions that are always short.
  * @param {{metrics: Values}} report
  * @param {{loss_metric: string | null, normal: Values}} description
+ * @param {Metric[]} declared
  */
-export const isShort = ({ metrics }, { loss_metric: loss, normal }) =>
-  metrics[loss] > normal[loss] * 1.001 || metrics.customers_out > normal.customers_out;
+export function isShort({ metrics }, { loss_metric: name, normal }, declared = []) {
+  const loss = gapOf(declared, name)?.name ?? name;
+  return metrics[loss] > normal[loss] * 1.001 || metrics.customers_out > normal.customers_out;
+}
+
+/** Return the metric that says how far `name` is from normal at this hour, if there is one. @param {Metric[]} declared */
+export const gapOf = (declared, name) => declared.find((metric) => metric.against_normal && metric.system + metric.against_normal === name);
+
+/**
+ * Return the value to compare a metric with. Where normal changes with the hour, only a gap can tell it.
+ * @param {Metric} metric
+ * @param {Description} description
+ */
+function normalOf(metric, { metrics }, { metrics: declared, normal }) {
+  const gap = metrics[gapOf(declared, metric.name)?.name];
+  if (gap != null) return metrics[metric.name] + (metric.worse === "higher" ? -gap : gap);
+  return declared.some(({ against_normal: isHourly, system }) => isHourly && system === metric.system) ? undefined : normal[metric.name];
+}
 
 /**
  * Return the headline metrics that this twin has. A network with no tank has no tank time, for example.
@@ -44,14 +61,14 @@ export const headlineOf = (report, { metrics, normal }) =>
  */
 export function tiles(report, description) {
   const isCritical = (metric) => isPast(metric, report.metrics[metric.name], 1);
-  const anyOff = isShort(report, description) || description.metrics.some(isCritical);
+  const anyOff = isShort(report, description, description.metrics) || description.metrics.some(isCritical);
   return headlineOf(report, description).map((metric) => {
-    const value = report.metrics[metric.name], normal = description.normal[metric.name], bounds = report.bounds?.[metric.name];
+    const value = report.metrics[metric.name], normal = normalOf(metric, report, description), bounds = report.bounds?.[metric.name];
     const worse = isWorse(metric, value, normal), [figure, unit] = figureAndUnit(metric, value);
     const hasRunOut = value === 0 && metric.unit === "h" && metric.worse === "lower";
     const tone = value == null ? "shifted" : isCritical(metric) || hasRunOut ? "worse" : !worse ? "" : anyOff ? "worse" : "shifted";
     const range = bounds?.map((bound) => figureAndUnit(metric, bound)[0]);
-    const against = metric.summed ? "since the first event" : normal == null ? "from readings" : `normal ${metricText(metric, normal)}`;
+    const against = metric.summed ? "since the first event" : normal == null ? (metric.name in description.normal ? "varies by the hour" : "from readings") : `normal ${metricText(metric, normal)}`;
     return h("div", { class: `tile ${tone}`, title: metric.help, "data-metric": metric.name, "data-key": metric.name },
       h("div", { class: "label" }, metric.label),
       h("div", {}, h("b", { class: /\d/.test(figure) ? false : "phrase" }, figure), unit && [" ", h("span", { class: "unit" }, unit)]),

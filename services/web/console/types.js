@@ -14,6 +14,7 @@
  * @property {string} [system] The prefix of its name in a coupled twin, such as "water.".
  * @property {boolean} [headline]
  * @property {boolean} [alarming]
+ * @property {string} [against_normal] The metric whose gap to normal this is, where normal changes with the hour.
  * @property {string} [says]
  * @property {boolean} [supplied_only]
  * @property {boolean} [logarithmic]

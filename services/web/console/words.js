@@ -1,6 +1,7 @@
 // The formatting of numbers and times.
 /** @import { Metric, TwinEvent } from "./types.js" */
 
+const SMALLEST_AMOUNT = 0.001;
 const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
 const THREE_DIGITS = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
 
@@ -28,6 +29,7 @@ export const capital = (text) => text.slice(0, 1).toUpperCase() + text.slice(1);
 export function figureAndUnit(metric, value) {
   const phrase = metric.words?.find(([special]) => special === value)?.[1];
   if (phrase || value == null) return [phrase ?? formatNumber(value), ""];
+  if (metric.unit && value > 0 && value < SMALLEST_AMOUNT) return [`< ${SMALLEST_AMOUNT}`, metric.unit];
   return metric.percent ? [formatNumber(100 * value), "%"] : [formatNumber(value), metric.unit];
 }
 

@@ -66,6 +66,13 @@ def test_what_is_of_no_use_without_being_down_is_named():
     }
 
 
+def test_a_truss_load_has_its_modelled_value_and_its_reading():
+    engine = build_engine(load_model("town"))
+    engine.apply(Event("tower/wind", value=31))
+    assert drawing(engine)["modelled"]["tower/wind"] == {"load_kn": 25}
+    assert state_report(engine)["readings"] == {"tower/wind": {"load_kn": 31}, "tower/wires": {}}
+
+
 def test_a_route_and_the_maps_outlines_are_drawn_in_one_projection(tmp_path):
     places = {"buses": [{"id": "A", "x": 1, "y": 0}, {"id": "B", "x": 3, "y": 0}], "geographic": True}
     drawn = drawing(

@@ -45,6 +45,7 @@ export function abnormal(view) {
     add(loads, "place", `in island ${island}`);
   }
   add(Object.keys(report.shortfalls ?? {}), "place", (id) => `${report.shortfalls[id]}${report.shortfalls[id] === "off" ? "" : " of"} supply`, lost);
+  add(report.usually_short, "place", "short, as is normal at this hour", lost);
   for (const [id, estimate] of Object.entries(report.estimated ?? {})) {
     add([id], estimate.state ? "component" : "place", estimateText(estimate), () => estimateAge(view, estimate), "estimated");
   }
@@ -89,7 +90,7 @@ export function pointList(view) {
 
 /** @param {View} view */
 export function metricList({ report, description, state }) {
-  const flatters = (metric) => metric.supplied_only && isShort(report, description);
+  const flatters = (metric) => metric.supplied_only && isShort(report, description, description.metrics);
   const figure = (title, values) => ({ title, value: ({ name }) => values[name], cell: (metric) => metric.name in values && metricText(metric, values[metric.name]), isNumber: true });
   const columns = [
     { title: "Metric", value: ({ label }) => label },

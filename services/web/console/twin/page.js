@@ -1,7 +1,7 @@
 // One twin's page. It shows one of three things, and always says which: now, the past, or a what-if.
 import { alertList } from "../alerts.js";
 import { button, h, quiet, show } from "../dom.js";
-import { headlineOf, tiles } from "../metrics.js";
+import { gapOf, headlineOf, tiles } from "../metrics.js";
 import { changed, store } from "../store.js";
 import { toast } from "../toast.js";
 import { capital, counted, formatNumber, localStamp, when } from "../words.js";
@@ -81,6 +81,7 @@ export class TwinPage {
     }
     const view = new View(state, description, this.diagram.wantedMap(), (id, role) => this.diagram.select(id, role));
     const source = this.load(view), { report } = view;
+    if (report) setAsideUsualShortfalls(report, description);
     if (!source.value || source.isOld) view.older.push("the figures");
     if (!view.map || state.diagram.isOld) view.older.push("the diagram");
     this.element.classList.toggle("outdated", source.isOld);
@@ -113,7 +114,7 @@ export class TwinPage {
       const answer = state.answer.want(state.trial.request(), state.version);
       if (answer && live && !outcomes.has(answer)) {
         const after = Object.entries(answer.points).map(([id, change]) => [id, change.after]);
-        outcomes.set(answer, { points: { ...live.points, ...Object.fromEntries(after) }, problems: live.problems, ...answer.after });
+        outcomes.set(answer, { points: { ...live.points, ...Object.fromEntries(after) }, problems: live.problems, ...answer.after, shortfalls: { ...answer.after.shortfalls } });
       }
       view.report = answer && outcomes.get(answer);
       return state.answer;
@@ -161,6 +162,8 @@ export class TwinPage {
     const [current, , , body] = tabs.find(([id, , isOffered]) => id === state.tab && isOffered) ?? tabs[0];
     parts.chart.hidden = current !== "history";
     parts.list.hidden = current === "diagram";
+    // On a phone the views lie below the link that opens one.
+    if (parts.list.dataset.tab && parts.list.dataset.tab !== current) parts.views.scrollIntoView({ block: "nearest" });
     parts.list.dataset.tab = current;
     show(parts.list, body());
     this.diagram.render(view, current === "diagram");
@@ -189,6 +192,15 @@ export class TwinPage {
       Date.parse(keptFrom) > span[0] && quiet(`History before ${when(keptFrom)} has been deleted.`),
     ];
   }
+}
+
+/** A system that serves as much as it does intact at this hour has nothing wrong, even if some points are short. */
+function setAsideUsualShortfalls(report, { metrics, systems }) {
+  if (report.usually_short || !report.shortfalls) return;
+  const prefix = (id) => (Object.keys(systems).length ? `${id.split("/")[0]}.` : "");
+  report.usually_short = Object.keys(report.shortfalls)
+    .filter((id) => report.shortfalls[id] === "short" && report.metrics[gapOf(metrics, `${prefix(id)}unserved`)?.name] === 0);
+  for (const id of report.usually_short) delete report.shortfalls[id];
 }
 
 /** @param {View} view */
