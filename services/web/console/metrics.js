@@ -39,6 +39,7 @@ export const gapOf = (declared, name) => declared.find((metric) => metric.agains
 /**
  * Return the value to compare a metric with. Where normal changes with the hour, only a gap can tell it.
  * @param {Metric} metric
+ * @param {{metrics: Values}} report
  * @param {Description} description
  */
 function normalOf(metric, { metrics }, { metrics: declared, normal }) {

@@ -136,14 +136,18 @@ function* islands(view) {
 /** Return the points that are supplied now and would run short, each with its time, soonest first. @param {View} view */
 export function firstShort({ state, risks, report }) {
   const times = state.mode === "whatif" ? state.answer.value?.first_short : risks?.outlook?.first_short;
-  return Object.entries(times ?? {}).filter(([id]) => !own(report.shortfalls, id)).sort(([, a], [, b]) => Date.parse(a) - Date.parse(b));
+  return Object.entries(times ?? {}).filter(([id]) => !own(report.shortfalls, id) && !report.usually_short?.includes(id)).sort(([, a], [, b]) => Date.parse(a) - Date.parse(b));
 }
 
 /** @param {View} view */
 function* outlook(view) {
   const short = firstShort(view), [id, time] = short[0] ?? [];
   const others = short.length > 1 && [", and ", view.link(`${formatNumber(short.length - 1)} more`, "incident"), " after it"];
-  if (id) yield deadline(view, `short ${id}`, Date.parse(time), [view.pick(id, "place"), " runs short"], others || "");
+  if (!id) return;
+  const finding = deadline(view, `short ${id}`, Date.parse(time), [view.pick(id, "place"), " runs short"], others || "");
+  // An intact network may be a little short at its peak every day.
+  const { down = [], switched = {} } = view.report, isIntact = !down.length && !Object.keys(switched).length && view.state.mode !== "whatif";
+  yield isIntact && !view.detailsBySystem().some(({ details: found }) => found.tanks_running_empty) ? { ...finding, tone: undefined } : finding;
 }
 
 /** Any metric of points in hours that is worse when lower is a time left, such as that of a tank. @param {View} view */
