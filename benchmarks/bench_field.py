@@ -117,9 +117,9 @@ def net6(stack: Stack) -> Iterator[Comparison]:
     end = start + OPEN_EVENTS * step
     with stack.serving(path) as served, contextlib.closing(Field(stack.mosquitto.port, "Net6")) as field:
         _send(field, readings(range(start, start + 100 * step, step)))
-        before = _stored(served)
+        before = _bytes_used(served)
         _send(field, readings(range(start + 100 * step, end, step)))
-        disk = (_stored(served) - before) / (OPEN_EVENTS - 100)
+        disk = (_bytes_used(served) - before) / (OPEN_EVENTS - 100)
         costs = []
         for first in (end, end - 27 * 60 * SECOND):
             began = processor_s(served.process.pid)
@@ -203,5 +203,9 @@ def _stored(served: Any) -> int:
     """The bytes in use in the data folder, once InfluxDB has everything."""
     while served.get("status")["influx_waiting"]:
         time.sleep(0.1)
+    return _bytes_used(served)
+
+
+def _bytes_used(served: Any) -> int:
     with contextlib.closing(sqlite3.connect(served.folder / "data" / FILE_NAME)) as connection:
         return bytes_used(connection)

@@ -29,11 +29,11 @@ def run() -> list[Comparison]:
     found |= _medians(lambda: _latencies(a_second))
     bare, echo = "paho, only receiving", "paho, commit and republish"
     rows: list[tuple[str, str, str, str, float | None]] = [
-        ("an event of a backlog", "singles", bare, "receive", 4),
+        ("an event of a backlog", "singles", bare, "receive", 1 / 0.55),
         ("an event of a backlog", "singles", "paho, journal and acknowledge", "journal", None),
         ("an event of a backlog", "singles", "the same with paho's packet parser", "paho's parser", 0.9),
         ("the same, until InfluxDB has it too", "singles stored", bare, "receive", None),
-        ("the same, only failures and switchings", "changes", bare, "receive", 4),
+        ("the same, only failures and switchings", "changes", bare, "receive", 1 / 0.28),
         ("an event, in batches of 100 with one time", "polls", bare, "receive", 1),
         ("an event, in batches of 100 with 100 times", "batches", bare, "receive", 1),
         ("the same, until InfluxDB has it too", "batches stored", bare, "receive", None),

@@ -46,7 +46,7 @@ class Rows:
         self.first_replaced = END
         """The first stamp of a replaced row that has not been written over yet."""
         self.are_overwrites_behind = False
-        """Whether readings have come since the replaced rows that lie ahead were last written over."""
+        """Whether rows have come since the replaced rows that lie ahead were last written over."""
         self._written, self._written_at = points | dict(state.written), dict(state.written_at)
         self._unseen = {name: points[name] for name in state.unseen}
         """The points that have changed since the last row, and that the engine will not name again."""
@@ -173,7 +173,7 @@ class Rows:
         """Note the stored rows after the stamp `kept`, which must all be written over."""
         if self.written_after and (stored := self.written_after(kept)):
             self._replaced = dict(sorted((self._replaced | stored).items(), reverse=True))
-            self.first_replaced = next(reversed(self._replaced))
+            self.first_replaced, self.are_overwrites_behind = next(reversed(self._replaced)), True
 
     def write_over_until(self, instant: int, present: Result) -> None:
         """Write over the replaced rows before `instant` with the state that holds."""
@@ -183,17 +183,14 @@ class Rows:
     def take_update(self, present: Callable[[], Result], *, is_tick: bool) -> Update:
         """Return how history has changed since the last call."""
         update, self.update = self.update, Update()
-        if not self._replaced:
+        is_rewound = update.kept < END
+        self.are_overwrites_behind = bool(self._replaced and (self.are_overwrites_behind or update.results))
+        # These lie ahead, so they are written over again, in each pause, until time has passed them.
+        if self._replaced and (is_rewound or (is_tick and self.are_overwrites_behind)):
+            now = present()
+            update.overwrites += [self._overwrite(*row, now) for row in reversed(self._replaced.items())]
+            self._replaced = dict(list(self._replaced.items())[-MAX_OVERWRITES_KEPT_UP:])
             self.are_overwrites_behind = False
-        elif is_tick or update.kept < END or len(update.results) > len(update.passing):
-            if self.are_overwrites_behind or update.results or update.kept < END:
-                # These lie ahead, so they are written over again until time has passed them.
-                now = present()
-                update.overwrites += [self._overwrite(*row, now) for row in reversed(self._replaced.items())]
-                self._replaced = dict(list(self._replaced.items())[-MAX_OVERWRITES_KEPT_UP:])
-            self.are_overwrites_behind = False
-        else:
-            self.are_overwrites_behind |= bool(update.results)
         return update
 
     def snapshot(self, engine: Engine) -> RowsState:
