@@ -21,6 +21,10 @@ WEAKNESS = (
     "Even intact, the network falls short at this hour. That is a weakness of the model, "
     "so the default alerts count only what is unserved above it."
 )
+FIRST_MOMENT = (
+    "This is the first moment, with the tanks at their given levels. More may be lost as they drain: "
+    "a what-if with for_h, and study criticality, follow that."
+)
 ESTIMATED = (
     "Between readings, tank levels and the positions of controlled links are estimated from the model's "
     "flows and controls."
@@ -66,6 +70,8 @@ def assessment_of(
             assessment.notes.append(
                 "A failure can raise reliability, which also counts high pressure as bad. Judge by unserved."
             )
+            if state.levels_m and state.conditions.settings is None and not state.conditions.as_stored:
+                assessment.notes.append(FIRST_MOMENT)
     if not assessment.metrics["demand"]:
         assessment.notes.append("No junction has demand, so unserved, reliability and pressures say nothing.")
     if hydraulic_model.model.isolation_valves:
