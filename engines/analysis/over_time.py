@@ -1,20 +1,23 @@
 """The advice that looks ahead, for a twin in which a failure drains a store before it costs supply."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from engines.estimates import RunsDown
-from engines.metrics import ENS
+from engines.metrics import DEMAND, ENS, UNSERVED
 from engines.protocol import Engine
-from engines.timeline.ahead import MAX_HOURS_AHEAD, added_loss, course_of, looking_ahead, steps_ahead
+from engines.timeline.ahead import MAX_HOURS_AHEAD, added_loss, course_of, looking_ahead
 from engines.timeline.stepper import LARGE_MODEL, StepBudgetError, intervals
 from twin_models.errors import InputError
 from twin_models.events import Event
-from twin_models.times import HOUR, format_instant
+from twin_models.times import END, HOUR, format_instant
 
 OUTLOOK_H = 24.0
 # Of more components that are down, only those that bring back most at once are followed.
 MAX_REPAIRS_FOLLOWED = 40
+# Two runs take different steps, so shortages this close together are the same one.
+SAME_TIME_WITHIN = HOUR // 4
 MAX_STEPS = 12_000
 MAX_HOURS_OF_A_LARGE_MODEL = 336
 
@@ -48,28 +51,39 @@ def repair_gains(engine: Engine, names: Sequence[str]) -> dict[str, dict[str, fl
 
 
 def outlook(engine: Engine) -> dict[str, Any]:
-    """Return when each point would first fall short within a day, with no repair and no new failure."""
+    """Return when each point would first fall short within a day, with no repair and no new failure.
+
+    While something is down, a shortage that would come with everything repaired too is left out.
+    """
     assert isinstance(engine, RunsDown)
     start = engine.present_instant()
-    ahead, first_short = looking_ahead(engine, start), dict[str, int]()
-    for interval in steps_ahead(ahead, start, OUTLOOK_H):
-        _note_short(ahead, interval.start, first_short)
+    end = start + round(OUTLOOK_H * HOUR)
+    run = _run(looking_ahead(engine, start), start, end)
+    first_short = run.first_short
+    if engine.down and first_short:
+        repaired = looking_ahead(engine, start)
+        for name in sorted(engine.down):
+            repaired.put_back(name, start)
+        first_short = run.sooner_than(_run(repaired, start, end))
     return {"ts": format_instant(start), "for_h": OUTLOOK_H, "first_short": as_times(first_short)}
 
 
 class Run(NamedTuple):
-    """How much each accumulator grows in a run, and the instant at which each point is first short."""
+    """How much each accumulator grows in a run, and when each point first lacks some or half its supply."""
 
     totals: dict[str, float]
     first_short: dict[str, int]
+    first_half_short: dict[str, int]
 
     def sooner_than(self, other: "Run") -> dict[str, int]:
-        """Return the points that are short sooner than in `other`, by more than its steps explain."""
-        return {
-            n: at
-            for n, at in self.first_short.items()
-            if at + HOUR // 4 < other.first_short.get(n, at + HOUR)
-        }
+        """Return the points that are short sooner than in `other`, or else lack half their supply sooner."""
+        return _sooner(self.first_half_short, other.first_half_short) | _sooner(
+            self.first_short, other.first_short
+        )
+
+
+def _sooner(instants: dict[str, int], others: dict[str, int]) -> dict[str, int]:
+    return {name: at for name, at in instants.items() if at + SAME_TIME_WITHIN < others.get(name, END)}
 
 
 def run_ahead(engine: Engine, events: Sequence[Event], start: int, hours: float) -> Run:
@@ -80,22 +94,21 @@ def run_ahead(engine: Engine, events: Sequence[Event], start: int, hours: float)
             f"for_h is {hours:g}; the limit is {MAX_HOURS_OF_A_LARGE_MODEL} for a network of this size"
         )
     try:
-        return _run(engine, events, start, start + round(hours * HOUR))
+        return _run(looking_ahead(engine, start, events), start, start + round(hours * HOUR))
     except StepBudgetError:
         raise InputError(
             f"for_h spans more than the limit of {MAX_STEPS:,} changes of patterns, tanks and controls"
         ) from None
 
 
-def _run(engine: Engine, events: Sequence[Event], start: int, end: int) -> Run:
-    ahead = looking_ahead(engine, start, events)
+def _run(ahead: Engine, start: int, end: int) -> Run:
     assert isinstance(ahead, RunsDown)
-    run = Run({metric.name: 0.0 for metric in engine.accumulators}, {})
+    run = Run({metric.name: 0.0 for metric in ahead.accumulators}, {}, {})
     for interval in intervals(ahead, start, end, MAX_STEPS):
         rates = ahead.present_rates()
         for name in run.totals:
             run.totals[name] += rates.get(name, 0) * interval.hours
-        _note_short(ahead, interval.start, run.first_short)
+        _note_short(ahead, interval.start, run)
     return run
 
 
@@ -104,8 +117,10 @@ def as_times(instants: dict[str, int]) -> dict[str, str]:
     return {name: texts[instant] for name, instant in instants.items()}
 
 
-def _note_short(engine: Engine, instant: int, first_short: dict[str, int]) -> None:
+def _note_short(engine: Engine, instant: int, run: Run) -> None:
     assert isinstance(engine, RunsDown)
-    if engine.loss_rate():
-        for name in engine.short_points():
-            first_short.setdefault(name, instant)
+    if engine.loss_rate() and (names := [n for n in engine.short_points() if n not in run.first_half_short]):
+        for name, point in engine.points(names).items():
+            run.first_short.setdefault(name, instant)
+            if point.get(UNSERVED, math.inf) >= point.get(DEMAND, 0) / 2:
+                run.first_half_short[name] = instant

@@ -50,6 +50,10 @@ def study(
         int | None, Option(metavar="N", min=1, help="Years to simulate, or to look ahead.")
     ] = None,
     hour: Annotated[float | None, Option(metavar="H", help="The hour of a water network's patterns.")] = None,
+    steady: Annotated[
+        bool,
+        Option("--steady", help="Hold a water network's tanks still after each break, which is quicker."),
+    ] = False,
     precision: Annotated[
         str | None,
         Option(metavar="SHARE", help="Stop once the 95 % intervals are this close: 0.01 or 1%."),
@@ -72,5 +76,6 @@ def study(
 
     flags: dict[str, object] = {"samples": samples, "years": years, "hour": hour, "weight": weight or None}
     flags |= {"precision": precision, "precision_for": precision_for, "events": events}
+    flags["steady"] = steady or None
     with running(seed, workers, scheduler, scheduler_wait) as run:
         study.study(name, model, run, plot, as_json, **flags)

@@ -91,6 +91,14 @@ def test_a_what_if_costs_what_the_twin_then_loses():
     assert answer["first_short"] == dict.fromkeys(("town", "farm"), "2026-03-01T05:17:27Z")
 
 
+def test_a_junction_that_is_a_little_short_anyway_is_named_only_when_it_goes_dry():
+    engine = engine_of(PUMPED.replace("farm 0 0.5", "farm 20 0.5"))
+    engine.advance(START)
+    engine.apply(Event("pump", "down", ts=START))
+    first_short = contingencies.repair_report(engine)["outlook"]["first_short"]
+    assert first_short["farm"] == first_short["town"] > "2026-03-01T05"
+
+
 def test_screening_misses_no_loss_that_following_every_break_finds():
     engine = engine_of(packaged("Net3"), hour=18)
     breaks, hours = Breaks(engine, 8), dict.fromkeys(engine.likelihoods(), 8)
