@@ -14,6 +14,8 @@ from twin_models.times import HOUR, format_instant
 
 Report = dict[str, Any]
 
+UNSETTLED = "Late readings are still being put in their place, so `ens` and `unserved` may yet change."
+
 
 def live_metrics(engine: Engine | type[Engine]) -> list[Metric]:
     """Return the engine's metrics with its accumulators, which stand after the headline ones."""
@@ -72,6 +74,8 @@ def timeline_report(model: Model, timeline: Timeline, declared: Sequence[Metric]
     """Return the report of a timeline's present state. `ens` counts up to its last step."""
     found = timeline.assessment
     notes = found.notes + _set_aside(timeline.engine) if timeline.has_set_aside else found.notes
+    if timeline.unsettled is not None:
+        notes = [*notes, UNSETTLED]
     if timeline.accumulators.skipped:
         notes = notes + skipped_silence(timeline)
     assessment = Assessment(timeline.result().metrics, notes, found.bounds, found.details)

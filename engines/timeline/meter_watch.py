@@ -1,11 +1,10 @@
 """Which late readings can change nothing but their own meter's value, and so need no replay."""
 
-from typing import Protocol, cast
+from typing import cast
 
 import numpy as np
 
 from engines.capabilities import MetersPoints
-from engines.jit import Array
 from engines.metrics import DEMAND
 from engines.protocol import Engine
 from engines.timeline.steps import MetersState
@@ -13,10 +12,6 @@ from twin_models.events import Event
 
 # Within this band around a level, no reading looks like a fall to zero, or like a spike, after another.
 LOWEST, HIGHEST = 1 / 3, 3
-
-
-class _TracesShares(Protocol):
-    def supplied_shares(self) -> Array: ...
 
 
 class MeterWatch:
@@ -43,7 +38,7 @@ class MeterWatch:
         """Return the local meters whose supply has changed since the last call, and note when."""
         if not self._names:
             return []
-        shares = cast(_TracesShares, engine).supplied_shares()
+        shares = cast(MetersPoints, engine).supplied_shares()
         changed = (shares != self._shares).nonzero()[0].tolist()
         self._shares, names, moved = shares, [], self._moved
         for number in changed:
