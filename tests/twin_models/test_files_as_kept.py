@@ -5,13 +5,15 @@ from zoneinfo import ZoneInfo
 
 import openpyxl
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engines import build_engine
 from services.sources.event_files import read_events
-from twin_models import InputError, load_model
+from twin_models import InputError, load_model, parse_model
 from twin_models.files.workbooks import workbook_bytes
+from twin_models.files.writing import write_model
 from twin_models.times import format_instant, parse_instant
 
 MODEL = """format: 1
@@ -105,3 +107,17 @@ def test_any_text_gives_a_workbook_that_opens_and_holds_no_formula(text):
     cell = openpyxl.load_workbook(io.BytesIO(workbook_bytes({"s": [["id"], [text]]})))["s"]["A2"]
     assert cell.data_type == "s"
     assert cell.value.startswith("=\ufffd")
+
+
+@settings(max_examples=60)
+@given(
+    st.text(max_size=8) | st.sampled_from(["NO", "010", "a: b", "a #b", "1e3", "a,b", "~"]),
+    st.floats(0, 1e15),
+)
+def test_a_written_model_reads_back_the_same_here_and_in_pyyaml(tmp_path, text, number):
+    load = {"id": "P", "bus": "A", "customers": 1, "average_kw": number, "category": text}
+    document = {"format": 1, "kind": "power", "name": "m", "sources": [{"id": "grid", "bus": "A"}]}
+    model = parse_model(document | {"loads": [load]})
+    write_model(model, tmp_path / "m.yaml")
+    assert load_model(tmp_path / "m.yaml") == model
+    assert yaml.safe_load((tmp_path / "m.yaml").read_bytes()) == model.model_dump(exclude_defaults=True)

@@ -2,15 +2,21 @@
 
 import contextlib
 import json
+import math
 import os
+import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import yaml
 from pydantic import BaseModel
 
 from twin_models.errors import InputError
+
+_PLAIN = re.compile(r"[^\W\d_]([\w ./~-]*[\w./~-])?")
+_NOT_TEXT = frozenset(("y", "n", "yes", "no", "on", "off", "true", "false", "null"))
 
 
 def check_writable(path: Path) -> None:
@@ -58,7 +64,43 @@ def write_model(model: BaseModel, path: Path, comment: Sequence[str] = ()) -> No
         text = json.dumps(document, indent=1, ensure_ascii=False) + "\n"
     else:
         printable = ("".join(filter(str.isprintable, line)) for line in comment)
-        text = "".join(f"# {line}".rstrip() + "\n" for line in printable) + yaml.safe_dump(
-            document, default_flow_style=None, sort_keys=False, allow_unicode=True, width=10_000
-        )
+        text = "".join(f"# {line}".rstrip() + "\n" for line in printable)
+        text += "".join(_as_yaml(key, value) for key, value in document.items())
     write_bytes(path, text.encode())
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes text of several lines, such as an EPANET file, as a block that people can read."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        return self.represent_scalar("tag:yaml.org,2002:str", data, "|" if "\n" in data else None)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def _as_yaml(key: str, value: Any) -> str:
+    """Return one field of a model. Flat rows are written directly: PyYAML is slow, and holds a tree."""
+    if value and isinstance(value, list) and all(map(_is_flat, value)):
+        rows = (", ".join(f"{name}: {_scalar(cell)}" for name, cell in row.items()) for row in value)
+        return f"{key}:\n" + "".join(f"- {{{row}}}\n" for row in rows)
+    is_nested = isinstance(value, list | dict) and key not in ("names", "renamed")
+    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10_000}
+    return str(
+        yaml.dump({key: value}, Dumper=_Dumper, default_flow_style=None if is_nested else False, **options)
+    )
+
+
+def _is_flat(row: Any) -> bool:
+    return isinstance(row, dict) and all(isinstance(cell, str | int | float) for cell in row.values())
+
+
+def _scalar(value: str | float) -> str:
+    if not isinstance(value, str):
+        # YAML 1.1 takes 1e-05 for text.
+        return re.sub(r"^(-?\d)e", r"\1.0e", repr(value).lower())
+    if _PLAIN.fullmatch(value) and value.lower() not in _NOT_TEXT:
+        return value
+    if value.isprintable():
+        return json.dumps(value, ensure_ascii=False)
+    return yaml.safe_dump(value, default_style='"', width=math.inf).strip()
