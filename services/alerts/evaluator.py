@@ -17,6 +17,21 @@ MAX_CAUSES = 20
 # Reports this close to the start of a condition belong to the same fault, in whichever order they came.
 SAME_FAULT = 2 * SECOND
 
+COMPONENTS_VANISHED = Metric(
+    "components_vanished",
+    "Vanished components",
+    "",
+    "higher",
+    "Components that a model edit removed while they were not in their normal state.",
+    says="{value} components left the model while not normal, so an outage may be hidden",
+    says_at=(
+        (0, "Every component is accounted for"),
+        (1, "A component left the model while not normal, so an outage may be hidden"),
+    ),
+)
+VANISHED_RULE = Rule(name="component-vanished", metric=COMPONENTS_VANISHED.name, above=0, severity="critical")
+"""Every twin has it, whatever its own rules. Until its alert is acknowledged, no other resolves."""
+
 
 class Reading(NamedTuple):
     """The value that a rule is evaluated on, and the points that breach it."""
@@ -91,7 +106,7 @@ class RuleEvaluator:
 
     def start(self, present: Result, points: Points, causes: list[Event], now: int) -> None:
         """Evaluate the rules on the twin's present state, and resolve alerts whose rule was removed."""
-        for name in self.alerts.keys() - {rule.name for rule in self.rules}:
+        for name in self.alerts.keys() - {VANISHED_RULE.name, *(rule.name for rule in self.rules)}:
             self._set_firing(self.alerts[name], False, now)
         self._now = max([present.stamp, *(alert.ts for alert in self.alerts.values() if alert.firing)])
         self._note_points(points)
@@ -118,6 +133,18 @@ class RuleEvaluator:
         for rule, alert in self._pairs:
             if rule.metric in metrics:
                 self._judge_rule(rule, alert, metrics[rule.metric], (), instant, [])
+
+    def see_vanished(self, states: Mapping[str, str], instant: int) -> None:
+        """Evaluate VANISHED_RULE on the last state of each such component. Call it before `start`."""
+        if states or VANISHED_RULE.name in self.alerts:
+            alert = self.alerts.setdefault(VANISHED_RULE.name, Alert(self._twin, VANISHED_RULE.name))
+            alert.describe(VANISHED_RULE, "", COMPONENTS_VANISHED)
+            causes = [Event(name, state, ts=alert.since or instant) for name, state in states.items()]
+            self._judge_rule(VANISHED_RULE, alert, len(states), (), instant, causes)
+
+    def _is_in_doubt(self) -> bool:
+        alert = self.alerts.get(VANISHED_RULE.name)
+        return alert is not None and alert.firing and not alert.acknowledged
 
     def next_deadline(self) -> int | None:
         """Return the next instant at which an alert would fire if nothing else happened."""
@@ -246,6 +273,8 @@ class RuleEvaluator:
         if rule.excess(value, firing=alert.firing) > 0:
             self._breached(rule, alert, value, points, instant, events)
         elif alert.since is not None:
+            if alert.firing and rule is not VANISHED_RULE and self._is_in_doubt():
+                return
             alert.since = None
             self.changed.add(rule.name)
             if alert.firing:

@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from engines.timeline.staleness import StaleLimits
-from services.alerts.rules import rules_by_twin
+from services.app.configuration import Configuration, check_names, configure
 from services.app.settings import Settings
 from services.runtime.housekeeping import Housekeeper
 from services.runtime.placement import new_twin, opened
@@ -19,25 +18,22 @@ from services.runtime.rankings import Rankings
 from services.runtime.rate_limit import RateLimiter
 from services.runtime.scheduler import Listener, Scheduler, is_long_ago
 from services.runtime.security_feed import SecurityFeed
-from services.runtime.set_up import SetUp, rule_targets
 from services.runtime.twin import Twin
 from services.sinks.influx.forwarder import Destination
 from services.sinks.influx.sink import InfluxSink
 from services.sinks.mqtt import AlertTopics, MetricsTopics
 from services.sinks.notifier import Notifier
 from services.sinks.receivers import Alertmanager, Receiver, Webhook
-from services.sources.decoding import Decoder
 from services.sources.device_clocks import DeviceClocks
-from services.sources.mqtt.claims import CLAIMS, Claims
-from services.sources.mqtt.connection import STARTING, BrokerConnection, Presence
+from services.sources.mqtt.claims import Claims
+from services.sources.mqtt.connection import STARTING, BrokerConnection, Delivery, Presence
 from services.sources.mqtt.embedded import embedded_broker
-from services.sources.mqtt.ingest import Ingest, topic_filters
+from services.sources.mqtt.ingest import Ingest, all_filters
 from services.sources.mqtt.redelivery import RedeliveryFilter
 from services.sources.mqtt.whatif_queue import WhatIfQueue
 from services.sources.recorder import Recorder
 from services.sources.sparkplug.host import Host
 from services.sources.sparkplug.session import Session, stored_nodes
-from services.sources.tags import TagMap
 from services.sources.timekeeper import Timekeeper
 from services.storage.database import Database, session_name
 from services.storage.stamps import read_moved
@@ -45,15 +41,14 @@ from services.support.clock import Clock
 from services.support.counters import Counters
 from services.support.errors import ServiceError
 from services.support.problems import Problems
-from twin_models.errors import InputError, quoted
 from twin_models.schema import Model
-from twin_models.times import HOUR, SECOND
-from twin_models.wire import sparkplug
-from twin_models.wire.mqtt import service_topic, twin_topic
+from twin_models.times import HOUR
+from twin_models.wire.mqtt import service_topic
 
 CLOCK_EVERY_S = 0.25
 FIRST_CONNECTION_S = 3
 STOP_WAIT_S = 3
+PAUSE_WAIT_S = 5
 # An acknowledged alert is still firing, so only a graver one stands before it.
 STATUS_RANK = {"unacknowledged": 0, "acknowledged": 0, "returned-unacknowledged": 1, "shelved": 2}
 SEVERITY_ORDER = ["critical", "warning", "info"]
@@ -71,14 +66,11 @@ class Service:
     def __init__(
         self, settings: Settings, models: Sequence[Model], listeners: Sequence[Listener] = ()
     ) -> None:
-        names = [model.name for model in models]
-        if len(set(names)) < len(names):
-            twice = next(name for name in names if names.count(name) > 1)
-            raise InputError(f"two models are named {quoted(twice)}; each twin needs a name of its own")
+        check_names(models)
         self.settings = settings
         self.counters = Counters()
         self.clock = Clock()
-        self.problems = Problems(names, self.clock.now)
+        self.problems = Problems([model.name for model in models], self.clock.now)
         self.opens_on: str | None = None
         """The twin that the console shows first, in place of the overview."""
         self.crashed = threading.Event()
@@ -86,17 +78,12 @@ class Service:
         self.twins = {model.name: new_twin(model, settings.slow_event_ms / 1000) for model in models}
         self.scheduler = Scheduler(self.twins.values(), [self._updated, *listeners])
         self.risks = Rankings(self.twins.values(), self.scheduler)
-        self._rules = rules_by_twin(
-            settings.alerts, {name: rule_targets(twin.normal_engine) for name, twin in self.twins.items()}
-        )
+        self.configuration = configure(settings, {name: t.normal_engine for name, t in self.twins.items()})
+        self.reload_warning: str | None = None
         self.whatif_rate = RateLimiter()
-        components = {name: twin.normal_engine.components for name, twin in self.twins.items()}
-        self._decoder = Decoder(components, TagMap(settings.tag_map, components), settings.zone)
-        self._sparkplug_host = settings.sparkplug_host or (
-            "reltwin" if self._decoder.tags.by_metric else None
-        )
-        if self._sparkplug_host:
-            sparkplug.payload_class()  # a missing extra stops start-up
+        self._decoder, self._sparkplug_host = self.configuration.decoder, self.configuration.sparkplug_host
+        self._pausing = threading.Lock()
+        self._intakes: list[tuple[Ingest | Session, threading.Lock]] = []
         self._influx: InfluxSink | None = None
         self._has_stopped = False
 
@@ -118,7 +105,7 @@ class Service:
         client_id = session_name(database.identity)
         self._instance = settings.instance or database.identity
         presence = Presence(service_topic(self._instance), "online", "offline")
-        filters = [*topic_filters(self.twins, self._decoder.tags.by_topic), twin_topic(CLAIMS, "+")]
+        filters = all_filters(self._decoder)
         self._connection = connection = BrokerConnection(
             self.broker, client_id, filters, lambda: presence, self._subscribed
         )
@@ -133,7 +120,9 @@ class Service:
         ]
         for notifier in self._notifiers:
             notifier.problems = self.problems
-        stack.enter_context(opened(self.twins, database, self._set_ups(), settings.worker_timeout_s))
+        stack.enter_context(
+            opened(self.twins, database, self.configuration.set_ups, settings.worker_timeout_s)
+        )
         self._problem_feed = ProblemFeed(self.problems, database, self.twins, self._problems_changed)
         self._timekeeper = Timekeeper(self.clock, self.problems, database, self.twins, scheduler.wake)
         with database.read() as stored:
@@ -148,14 +137,16 @@ class Service:
         with database.read() as stored:
             redeliveries, nodes = RedeliveryFilter(stored), stored_nodes(stored)
         parts = self._decoder, recorder, redeliveries, whatif_queue, self.claims
-        readers = [partial(connection.run, Ingest(connection, self.twins, *parts, scheduler.take_up).take)]
+        readers = [
+            partial(connection.run, self._pausable(Ingest(connection, self.twins, *parts, scheduler.take_up)))
+        ]
         if self._sparkplug_host:
             host = Host(self._decoder, nodes, settings.sparkplug_reorder_s)
             session = Session(
                 self.broker, f"{client_id}-sp", self._sparkplug_host, host, recorder, scheduler.take_up
             )
             self._connections.append(session.link)
-            readers.append(partial(session.link.run, session.take))
+            readers.append(partial(session.link.run, self._pausable(session)))
         for twin in self.twins.values():
             twin.follow_feed(partial(self._status_of, twin))
             twin.now = self.clock.now
@@ -175,13 +166,40 @@ class Service:
         stack.callback(scheduler.stop)
         stack.enter_context(self._threads(clock=[self._keep_time]))
 
-    def _set_ups(self) -> dict[str, SetUp]:
-        lateness, usual = (round(s * SECOND) for s in (self.settings.lateness_s, self.settings.stale_after_s))
-        own = self._decoder.tags.stale_after
-        return {
-            name: SetUp(lateness, self._rules[name], StaleLimits(usual, own[name]), self.settings.resolution)
-            for name in self.twins
-        }
+    def _pausable(self, intake: Ingest | Session) -> Callable[[list[Delivery]], None]:
+        """Return an intake's `take`, which waits while `intake_paused`."""
+        self._intakes.append((intake, lock := threading.Lock()))
+
+        def take(deliveries: list[Delivery]) -> None:
+            with self._pausing:  # without this turnstile, a busy intake would never let go for long enough
+                pass
+            with lock:
+                intake.take(deliveries)
+
+        return take
+
+    @contextlib.contextmanager
+    def intake_paused(self) -> Iterator[None]:
+        """Decode and commit no message within the block, which must be short. Raises ServiceError."""
+        with self._pausing, contextlib.ExitStack() as stack:
+            for _, lock in self._intakes:
+                if not lock.acquire(timeout=PAUSE_WAIT_S):
+                    raise ServiceError("telemetry cannot be stored just now; try again when it can")
+                stack.callback(lock.release)
+            yield
+
+    def take_configuration(self, settings: Settings, configuration: Configuration) -> None:
+        """Decode and subscribe by a new configuration, while `intake_paused`."""
+        self.settings, self.configuration = settings, configuration
+        self._decoder.become(configuration.decoder)
+        for intake, _ in self._intakes:
+            intake.follow_decoder()
+
+    def wait_until_subscribed(self) -> None:
+        """Return once the broker has confirmed all subscriptions, or after a few seconds."""
+        end = time.monotonic() + PAUSE_WAIT_S
+        while any(each.awaits_subscriptions for each in self._connections) and time.monotonic() < end:
+            time.sleep(0.01)
 
     def _keepers(self, stack: contextlib.ExitStack) -> list[Callable[[threading.Event], None]]:
         """Return the loops of the InfluxDB sink and of retention, which waits for that sink."""
@@ -259,7 +277,8 @@ class Service:
             "influx": influx,
             "notices": undelivered,
             "warnings": [rival.warning for rival in self.claims.rivals()]
-            + [connection.warning for connection in self._connections if connection.warning],
+            + [connection.warning for connection in self._connections if connection.warning]
+            + ([self.reload_warning] if self.reload_warning else []),
             "data_problems": [
                 {"twin": name} | entry for name, twin in self.twins.items() for entry in twin.problems.entries
             ],

@@ -91,6 +91,14 @@ class LiveTwin(Twin):
             is_a_bug = not isinstance(error, InputError)
             log.error("%s: it cannot catch up with its journal: %s", self.name, self.error, exc_info=is_a_bug)
 
+    def take_model(self, model: Model, normal_engine: Engine, position: int, set_up: SetUp) -> None:
+        with self._lock:
+            self._describe(model, normal_engine)
+            self.rules = set_up.rules
+            self._engines[position] = normal_engine  # the projector has this dictionary too
+            for earlier in self._engines.keys() - {position}:
+                del self._engines[earlier]
+
     def work(
         self, fresh: Sequence[Record] = (), *, may_put_off_storing: bool = False, wait: bool = True
     ) -> Turn | None:

@@ -8,7 +8,7 @@ from sqlite3 import Connection
 
 from engines import Engine, build_engine
 from engines.estimates import estimate_from
-from engines.protocol import STATE
+from engines.protocol import STATE, VANISHED
 from engines.timeline.steps import Update
 from engines.timeline.timeline import Timeline, Written
 from services.alerts import store
@@ -247,6 +247,7 @@ class Projector:
         self.timeline.give_all_points(any(rule.point for rule in rules))
         names = Names(engine.display_names, engine.point_display_names)
         self.evaluator.set_rules(rules, alertable_metrics(engine), engine.point_metrics, names)
+        self.evaluator.see_vanished(engine.facts.get(VANISHED, {}), ts)
         self.evaluator.start(present, engine.points() if any(r.point for r in rules) else {}, abnormal, ts)
 
     def _out_of(self, fresh: Sequence[Record], connection: Connection, limit: int) -> Sequence[Record]:

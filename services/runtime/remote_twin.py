@@ -1,15 +1,17 @@
 """A twin whose engine is slow, and therefore runs in a worker process."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
 from engines import Engine
 from engines.analysis.reports import Report
-from services.runtime.live_twin import LiveTwin
+from services.runtime.live_twin import LiveTwin, warm_engine
 from services.runtime.processes import RemoteObject, WorkerProcess, portable
 from services.runtime.set_up import SetUp
 from services.runtime.twin import R, Turn, Twin, View
@@ -18,6 +20,14 @@ from services.storage.database import Database
 from services.storage.journal import Record
 from services.support.errors import ServiceError
 from twin_models.schema import Model
+
+
+@dataclass
+class _Plan:
+    """What a new worker process makes the twin from. An outdated one would undo a reload."""
+
+    model: Model
+    set_up: SetUp
 
 
 class RemoteTwin(Twin):
@@ -32,9 +42,16 @@ class RemoteTwin(Twin):
     def open(self, database: Database, set_up: SetUp, process: WorkerProcess, ids: alerts.IdSeries) -> None:
         """Make the twin in `process`, where it catches up with its journal. Raises ServiceError."""
         self._database, self._view_lock = database, threading.Lock()
-        make = functools.partial(_opened, self.model, database.path.parent, set_up, ids)
+        self._plan = _Plan(self.model, set_up)
+        make = functools.partial(_opened, self._plan, database.path.parent, ids)
         self._there: RemoteObject[Twin] = RemoteObject(process, make)
         self._adopt(self._there.change(_with_view, methodcaller("report")))
+
+    def take_model(self, model: Model, normal_engine: Engine, position: int, set_up: SetUp) -> None:
+        self._describe(model, normal_engine)
+        self._plan.model, self._plan.set_up = model, set_up
+        with contextlib.suppress(ServiceError):  # the next process starts from the plan
+            self._there.change(_take_model, model, position, set_up)
 
     def work(
         self, fresh: Sequence[Record] = (), *, may_put_off_storing: bool = False, wait: bool = True
@@ -83,11 +100,17 @@ class RemoteTwin(Twin):
         return answer
 
 
-def _opened(model: Model, folder: Path, set_up: SetUp, ids: alerts.IdSeries) -> Twin:
-    twin, database = LiveTwin(model), _shared(folder)
+def _take_model(twin: Twin, model: Model, position: int, set_up: SetUp) -> None:
+    twin.take_model(
+        model, twin.normal_engine if model == twin.model else warm_engine(model), position, set_up
+    )
+
+
+def _opened(plan: _Plan, folder: Path, ids: alerts.IdSeries) -> Twin:
+    twin, database = LiveTwin(plan.model), _shared(folder)
     with database.read() as connection:
         next_id = alerts.new_ids(connection, ids)
-    twin.open(database, set_up, next_id)
+    twin.open(database, plan.set_up, next_id)
     return twin
 
 

@@ -54,6 +54,10 @@ def record_set_up(connection: Connection, twin: str, model_json: str, set_up: Se
     message = journal.last_position(connection) + 1
     position = journal.append_if_changed(connection, twin, journal.MODEL, ts, model_json, message)
     settings = TimelineSettings(set_up.lateness, set_up.stale_limits, set_up.resolution).to_form()
-    for record_type, form in ((journal.SETTINGS, settings), (journal.RULES, rules_form(set_up.rules))):
-        journal.append_if_changed(connection, twin, record_type, ts, fast_json.text(form), message)
+    journal.append_if_changed(connection, twin, journal.SETTINGS, ts, fast_json.text(settings), message)
+    rules = rules_form(set_up.rules)
+    if position >= message:  # on a new model, even the same rules must look at all points afresh
+        journal.append(connection, twin, journal.RULES, ts, journal.pack(rules), message)
+    else:
+        journal.append_if_changed(connection, twin, journal.RULES, ts, fast_json.text(rules), message)
     return position

@@ -14,6 +14,7 @@ from engines.timeline.steps import Change, Result
 from engines.timeline.timeline import Timeline
 from services.alerts.alert import Alert
 from services.alerts.rules import Rule
+from services.runtime.set_up import SetUp
 from services.storage import journal
 from services.storage.database import Database
 from services.storage.journal import Record
@@ -81,11 +82,8 @@ class Twin(ABC):
     _database: Database
 
     def __init__(self, model: Model, normal_engine: Engine) -> None:
-        self.model, self.name, self.normal_engine = model, model.name, normal_engine
-        self.metrics = live_metrics(normal_engine)
-        untouched = Timeline(normal_engine)
-        self.normal = untouched.result()
-        self.normal_notes = untouched.assessment.notes
+        self.name = model.name
+        untouched = self._describe(model, normal_engine)
         no_metrics: Report = timeline_report(model, untouched, self.metrics) | {"metrics": {}}
         self.view = View(no_metrics, Result(-1, {}, {}, {}))
         self.now: Callable[[], int] = lambda: time.time_ns()  # the service gives it its own clock
@@ -94,6 +92,20 @@ class Twin(ABC):
         self.security: Security | None = None
         """Its newest N-1 analysis, if that gives metrics. It too is known only there."""
         self._feed_status: Callable[[], str] = lambda: "ok"
+
+    def _describe(self, model: Model, normal_engine: Engine) -> Timeline:
+        """Set all that follows from the model alone, and return its timeline before any event."""
+        untouched = Timeline(normal_engine)
+        self.model, self.normal_engine, self.metrics = model, normal_engine, live_metrics(normal_engine)
+        self.normal, self.normal_notes = untouched.result(), untouched.assessment.notes
+        return untouched
+
+    @abstractmethod
+    def take_model(self, model: Model, normal_engine: Engine, position: int, set_up: SetUp) -> None:
+        """Stand for the model that has just been journalled at `position`, with `set_up` and its rules.
+
+        The state follows when a turn of work reaches that record.
+        """
 
     @abstractmethod
     def work(

@@ -13,6 +13,7 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from services.app.access import Gate
+from services.app.reloading import Reloader
 from services.app.service import Service
 from services.storage import sessions
 from services.storage.database import Database
@@ -22,12 +23,13 @@ from services.web.basemap import map_routes, tile_origin
 from services.web.control import control_routes
 from services.web.guard import caller_of, guard
 from services.web.prometheus import Gauges
+from services.web.reloading import reload_routes
 from twin_models.errors import InputError
 
 CONSOLE = Path(__file__).parent / "console"
 
 
-def create_app(service: Service) -> FastAPI:
+def create_app(service: Service, reloader: Reloader | None = None) -> FastAPI:
     """Return the service's web application."""
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(
@@ -37,6 +39,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.closing = threading.Event()
     app.include_router(api_routes(service))
     app.include_router(control_routes(service, app.state.closing))
+    app.include_router(reload_routes(reloader))
     app.include_router(map_routes(service.settings))
     with service.database.read() as connection:
         gate = Gate(service.settings.all_tokens, sessions.read_ended(connection), service.settings.session_s)

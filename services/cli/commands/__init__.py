@@ -21,6 +21,7 @@ app = typer.Typer(
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": live.demo,
     "serve": live.serve,
+    "reload": exchange.reload,
     "backup": live.backup,
     "move": live.move,
     "simulate": live.simulate,

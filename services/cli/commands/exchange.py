@@ -1,4 +1,4 @@
-"""The commands that import, check and export a network, and report on a twin's history."""
+"""The commands for a utility's own data: import, check, reload, export, the outage log and the report."""
 
 from pathlib import Path
 from typing import Annotated
@@ -84,6 +84,21 @@ def check(
     from services.cli.check import run
 
     run(config, {"twins": twins, "tag_map": tag_map, "data": data}, strict=strict, as_json=as_json)
+
+
+def reload(
+    config: Config = None,
+    url: Annotated[
+        str | None, Option("--url", metavar="URL", help="The service's console [by its settings].")
+    ] = None,
+    ca: Annotated[Path | None, Option(metavar="FILE", help="Who signed its HTTPS certificate.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Have a running service read its models, tag maps and rules again. Bad ones leave the old in place."""
+    from services.app.settings import load_settings
+    from services.cli.reload import run
+
+    run(load_settings(config, {}), url, ca, as_json)
 
 
 def export(
