@@ -348,4 +348,5 @@ class LiveTwin(Twin):
             self._next_revision(),
             [*self._findings, *(("cut_short", note) for note in skipped_silence(timeline))],
             timeline.newest or 0,
+            timeline.unsettled is None,
         )

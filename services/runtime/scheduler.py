@@ -34,7 +34,7 @@ QUICK_TURN_S, QUICK_EVENT_S = 0.02, 0.0005
 SLOW_FOR_TURNS = 20
 # A twin that is far behind the clock comes up to it in parts, so that events get in between.
 LONGEST_TICK = 7 * 24 * HOUR
-# A report of a state from further back than this may have many steps played again.
+# An event further back than this may have many steps played again.
 NEARLY_IN_ORDER = 5 * SECOND
 
 Listener = Callable[[Twin, list[Change]], None]
@@ -121,8 +121,10 @@ class Scheduler:
                     self._wait_for_slot(slot, lambda own: own.waiting_since is None, LONGEST_WAIT_S)
                 if not self._claim(slot):
                     continue
-            recent = slot.twin.view.result.stamp - NEARLY_IN_ORDER
-            is_in_order = all(r.event.ts > recent for r in records if r.event.value is None)
+            view = slot.twin.view
+            is_in_order = (
+                view.is_settled and min(r.event.ts for r in records) > view.result.stamp - NEARLY_IN_ORDER
+            )
             if slot.is_quick() and is_in_order and not self._is_stopped:
                 quick.append(slot)
             else:

@@ -45,6 +45,8 @@ class View(NamedTuple):
     """The data problems that the twin has found itself, each as its kind and its detail."""
     newest: int = 0
     """The time of the newest event."""
+    is_settled: bool = True
+    """False while late readings wait for a replay."""
 
     @property
     def alerts(self) -> list[Report]:
