@@ -100,7 +100,10 @@ def _add_supply(content: Content, past: History, period: Period, request: Reques
             "experience": customers.experience(request.cemi, request.celid_h),
         }
         notes += customers.notes
-        if version.document.get("switching_h", 1) * 3600 <= request.sustained_s:
+        if "maifi_e" in expected:
+            if request.sustained_s != Request.sustained_s:
+                notes.append("The predicted indices count an interruption as sustained after five minutes.")
+        elif version.document.get("switching_h", 1) * 3600 <= request.sustained_s:
             notes.append(
                 "The model's switching is so quick that what it restores is momentary here, while the "
                 "predicted SAIFI counts every interruption. Compare that with SAIFI plus MAIFI."

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 MARKS = {"recloser": ("o", ORANGE), "remote switch": ("D", BLUE), "remote control": ("^", "#009e73")}
 MAX_NUMBERED = 20
+# Devices within this share of the plot's width and height share one label.
+CLOSE = 0.03
 
 
 def draw(picture: "Figure", *, model: PowerModel, data: Mapping[str, Any]) -> None:
@@ -47,5 +49,9 @@ def _mark(axes: "Axes", rows: list[dict[str, Any]], places: np.ndarray) -> None:
     for sort, (marker, colour) in MARKS.items():
         if own := [index for index, row in enumerate(rows) if row["device"] == sort]:
             axes.plot(*places[own].T, marker, color=colour, markersize=8, markeredgecolor="white", label=sort)
-    for rank, place in enumerate(places[:MAX_NUMBERED], 1):
-        axes.annotate(str(rank), place, xytext=(5, 5), textcoords="offset points", fontsize=9)
+    size, labels = axes.dataLim.size * CLOSE, dict[int, list[str]]()
+    for index, place in enumerate(places[:MAX_NUMBERED]):
+        first = next((other for other in labels if np.all(np.abs(places[other] - place) <= size)), index)
+        labels.setdefault(first, []).append(str(index + 1))
+    for first, ranks in labels.items():
+        axes.annotate(", ".join(ranks), places[first], xytext=(5, 6), textcoords="offset points", fontsize=9)
