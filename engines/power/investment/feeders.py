@@ -18,7 +18,6 @@ from engines.power.protection.areas import Areas
 from engines.power.protection.section_graph import DEAD, FAULT, LINK, SUPPLY
 from engines.power.protection.trips import analyse
 from engines.power.reliability.grid import Grid
-from engines.power.topology.dominators import ROOT, UNREACHED
 from twin_models.power import PowerModel
 
 # The sections are made once for this many sites, with a link that cannot open at each.
@@ -134,14 +133,8 @@ def feeders_of(
     supplied = grid.loads["supplied"][grid.load_order.argsort()]
     np.add.at(weights, grid.network.load_nodes, load_weights * supplied[:, None])
     sites = np.array([option.edge for option in options], int)
-    areas.around(None)
-    firm = areas.places["firm"]
-    done = firm | (grid.protection.nodes["group"] == UNREACHED)
-    for node in range(ROOT + 1, len(done)):
-        if not done[node]:
-            nodes = areas.around([node]).nodes
-            done[nodes] = True
-            yield Feeder(grid, areas, nodes[~firm[nodes]], weights, options, sites)
+    for area in areas.feeders():
+        yield Feeder(grid, areas, area.nodes[area.sections != SUPPLY], weights, options, sites)
 
 
 @kernel

@@ -5,7 +5,7 @@ so the feeders on it are analysed one by one.
 """
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -103,6 +103,16 @@ class Areas:
         faults = self.faults.take(fault_nodes := nodes[failing])
         faults["section"] = sections[failing]
         return Area(nodes, sections, section_count, self._links_made[:link_count], faults, fault_nodes)
+
+    def feeders(self) -> Iterator[Area]:
+        """Yield the area of each live part that faults cannot leave. Each is valid until the next."""
+        self.around(None)
+        done = self.places["firm"] | (self._grid.protection.nodes["group"] == UNREACHED)
+        for node in range(ROOT + 1, len(done)):
+            if not done[node]:
+                area = self.around([node])
+                done[area.nodes] = True
+                yield area
 
     def fork(self, grid: Grid) -> Self:
         fork = copy.copy(self)

@@ -8,6 +8,7 @@ from typing import Self
 from engines.capabilities import ContingencyRisk
 from engines.hazard import Hazard
 from engines.power.assessment import GridAssessor
+from engines.power.islands.notes import PROFILES_ONLY
 from engines.power.metrics import METRICS, POINT_METRICS, ratio
 from engines.power.protection.load_indices import LoadIndices
 from engines.power.protection.trips import LARGE_MESH_SECTIONS, MAX_FAILURES, MAX_FAILURES_IN_A_LARGE_MESH
@@ -28,9 +29,8 @@ MOMENTARY_RATE = dataclasses.replace(
 )
 NO_TEMPORARY_FAULTS = "No branch has a temporary_rate_per_yr, so maifi counts no temporary faults."
 NOT_HONOURED = (
-    "With generators, batteries or load profiles the indices leave out the model's protection data: they "
-    "count no temporary faults, a recloser is a breaker, protection always works, and every switch takes "
-    "the model's switching_h."
+    "With generators or batteries the indices leave out the model's protection data: they count no temporary "
+    "faults, a recloser is a breaker, protection always works, and every switch takes switching_h."
 )
 CUT_SHORT = (
     f"Where a fault is fed from several sides, at most {MAX_FAILURES} protective devices are taken to fail "
@@ -40,7 +40,7 @@ CUT_SHORT = (
 
 
 class ProtectionAssessor(GridAssessor):
-    """The assessor of a passive network whose model has protection data."""
+    """The assessor of a network that has protection data, and no generators or batteries."""
 
     metrics, point_metrics = (*METRICS, MAIFI), (*POINT_METRICS, MOMENTARY_RATE)
 
@@ -49,6 +49,7 @@ class ProtectionAssessor(GridAssessor):
         self._indices = LoadIndices(supply.model, supply.grid)
         has_temporary_faults = any(branch.temporary_rate_per_yr for branch in supply.model.branches)
         self._notes = [] if has_temporary_faults else [NO_TEMPORARY_FAULTS]
+        self._notes += [PROFILES_ONLY] * bool(supply.model.load_factors)
 
     def set_state(self, name: str, state: str) -> None:
         self._indices.set_state(name, state)

@@ -10,6 +10,7 @@ from engines.power.engine import PowerEngine
 from engines.power.profiles import FLAT, Profiles, year_cells
 from engines.power.reliability.fault_intervals import ENERGY_KWH, INTERRUPTIONS, OUTAGE_H, intervals_of
 from engines.power.reliability.grid import Grid
+from engines.power.sampling.protected_faults import cut_off_matrices, fault_classes
 from engines.power.topology.dominators import ROOT, UNREACHED
 from engines.power.topology.network import Layer
 from twin_models.errors import InputError
@@ -22,11 +23,24 @@ class Faults:
     """The classes of fault in a network, with the rate, the intervals and the loads cut off by each.
 
     Branches that trip the same zone, are isolated in the same section and take equally long to repair form
-    one *class*. Loads have the grid's numbers.
+    one *class*. With protection data, each way of clearing a fault is a class of its own. Loads have the
+    grid's numbers.
     """
 
     def __init__(self, model: PowerModel, engine: PowerEngine, profiles: Profiles) -> None:
-        grid, network = engine.grid, engine.grid.network
+        grid = engine.grid
+        self.momentary_customers: Array | None = None
+        """With protection data, the customers whom a fault of each class interrupts only for a moment."""
+        if model.has_protection_data and not model.units:
+            self._classify_with_protection(model, grid)
+        else:
+            self._classify(model, grid)
+        self.customers, self.is_live = grid.loads["customers"].copy(), grid.loads["supplied"] > 0
+        self.base_kw, self.shape = profiles.base_kw[grid.load_order], profiles.shape[grid.load_order]
+        self.factors = profiles.hourly
+
+    def _classify(self, model: PowerModel, grid: Grid) -> None:
+        network = grid.network
         layers = (grid.protection.nodes, grid.switching.nodes)
         nodes = network.edges["v"][: network.branch_edges : 2]
         rates = np.array([branch.failure_rate_per_yr for branch in model.branches], float)
@@ -45,9 +59,13 @@ class Faults:
             for layer, groups in zip((grid.protection, grid.switching), classes, strict=False)
         ]
         """For each interval, a matrix of loads by classes: 1 where no source or unit reaches the load."""
-        self.customers, self.is_live = grid.loads["customers"].copy(), grid.loads["supplied"] > 0
-        self.base_kw, self.shape = profiles.base_kw[grid.load_order], profiles.shape[grid.load_order]
-        self.factors = profiles.hourly
+
+    def _classify_with_protection(self, model: PowerModel, grid: Grid) -> None:
+        classes = fault_classes(model, grid)
+        self.rate_per_yr = np.array([own.rate_per_yr for own in classes], float)
+        self.intervals = [own.intervals for own in classes]
+        self.cut_off = cut_off_matrices(classes, len(grid.loads))
+        self.momentary_customers = np.array([own.momentary_customers for own in classes], float)
 
     def costs(self, counts: Array, spans: Array) -> Array:
         """Return the costs by load and block, as if every island had enough supply.

@@ -81,7 +81,7 @@ def _cut_off_costs(plan: Plan) -> Array:
     faults = plan.faults
     ahead = _factors_ahead(faults.factors, plan.chances)
     known = {intervals: _expected_spans(intervals, ahead) for intervals in set(faults.intervals)}
-    spans = np.zeros((2, faults.factors.shape[1], len(faults.intervals), 1))
+    spans = np.zeros((len(faults.cut_off), faults.factors.shape[1], len(faults.intervals), 1))
     for number, intervals in enumerate(faults.intervals):
         spans[: len(intervals), :, number, 0] = known[intervals]
     rates = faults.rate_per_yr[:, None]

@@ -51,6 +51,8 @@ class Simulated(NamedTuple):
     sums: BlockSums
     yearly: Array
     """The system's SAIFI, SAIDI and energy not supplied, by year."""
+    momentary: Array
+    """With protection data, the sum of the faults' shares of MAIFI, and the sum of their squares."""
 
 
 class Result(NamedTuple):
@@ -83,6 +85,10 @@ def monte_carlo(
             [Batch(plan, seed, n, min(size, wanted - at), at < MAX_YEARS_IN_SPREAD) for n, at in firsts]
         )
         done, found = wanted, estimate(plan, BlockSums.joined([part.sums for part in parts]))
+        if plan.faults.momentary_customers is not None:
+            total, squares = np.sum([part.momentary for part in parts], axis=0).tolist()
+            found.metrics["maifi"] = total / done
+            found.errors.update({"maifi": math.sqrt(squares) / done} if found.errors else {})
         reached = precision_of(plan, found, scope)
         if precision is None or reached <= precision or done == years:
             return Result(found, done, np.concatenate([part.yearly for part in parts], axis=1), reached)
@@ -145,7 +151,11 @@ def simulate(batch: Batch) -> Simulated:
             yearly += [np.bincount(in_year, term, years) for term in terms]
     yearly[:ENERGY_KWH] /= faults.customers.sum() or 1
     kept = np.maximum(0, yearly[:, : years * batch.keeps_years])
-    return Simulated(BlockSums.of_blocks(plan, costs, block_years), kept)
+    momentary = np.zeros(2)
+    if faults.momentary_customers is not None:
+        shares = faults.momentary_customers / (faults.customers.sum() or 1)
+        momentary[:] = counts @ shares, counts @ shares**2
+    return Simulated(BlockSums.of_blocks(plan, costs, block_years), kept, momentary)
 
 
 def _batch_years(plan: Plan) -> int:
@@ -154,6 +164,7 @@ def _batch_years(plan: Plan) -> int:
         raise InputError(f"the branches fail {per_year:,.0f} times a year; the limit is {FAULTS_PER_BATCH:,}")
     if plan.shortfalls:
         per_year += plan.shortfalls.failures_per_yr / 10
+    per_year *= max(1, len(plan.faults.cut_off) / 2)
     max_years = YEARS_PER_BATCH_OFF_GRID if plan.runs_off_grid else YEARS_PER_BATCH
     return max(1, min(max_years, int(FAULTS_PER_BATCH / max(1, per_year))))
 
@@ -170,14 +181,15 @@ def _times(plan: Plan, classes: Array, years: int, rng: np.random.Generator) -> 
     else:
         into_year = rng.choice(HOURS_PER_YEAR, count, p=plan.chances) + rng.random(count)
     starts = np.minimum(year_of * HOURS_PER_YEAR + into_year, np.nextafter(years * HOURS_PER_YEAR, 0))
-    switching_h = np.array([own[0].mean_h * own[0].fixed for own in intervals], float)[classes]
-    ends = (
-        starts
-        + switching_h
-        + rng.standard_exponential(count) * np.array([p[-1].mean_h for p in intervals])[classes]
-    )
-    is_switched = np.array([len(own) > 1 for own in intervals], bool)[classes]
-    return year_of, np.array([starts, np.where(is_switched, starts + switching_h, ends), ends])
+    fixed_h, mean_h = np.zeros((2, len(plan.faults.cut_off), len(intervals)))
+    for number, own in enumerate(intervals):
+        for place, interval in enumerate(own):
+            (fixed_h if interval.fixed else mean_h)[place, number] = interval.mean_h
+    times, repairs = np.empty((len(fixed_h) + 1, count)), rng.standard_exponential(count)
+    times[0] = starts
+    for place in range(len(fixed_h)):
+        times[place + 1] = times[place] + fixed_h[place][classes] + repairs * mean_h[place][classes]
+    return year_of, times
 
 
 def _spans(faults: Faults, times: Array) -> Array:

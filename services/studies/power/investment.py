@@ -234,7 +234,7 @@ def _notes(
             "and after count them."
         )
     if model.load_factors:
-        notes.append("Loads count with their average_kw, not their profiles.")
+        notes.append("Loads count with their average_kw, not with their profiles.")
     remote_h = min(model.remote_switching_h, model.switching_h)
     notes.append(
         f"A remote switch takes {remote_h:g} h, against {model.switching_h:g} h by hand. The gains assume "

@@ -49,7 +49,7 @@ def _mark(axes: "Axes", rows: list[dict[str, Any]], places: np.ndarray) -> None:
     for sort, (marker, colour) in MARKS.items():
         if own := [index for index, row in enumerate(rows) if row["device"] == sort]:
             axes.plot(*places[own].T, marker, color=colour, markersize=8, markeredgecolor="white", label=sort)
-    size, labels = axes.dataLim.size * CLOSE, dict[int, list[str]]()
+    size, labels = np.array(axes.dataLim.size) * CLOSE, dict[int, list[str]]()
     for index, place in enumerate(places[:MAX_NUMBERED]):
         first = next((other for other in labels if np.all(np.abs(places[other] - place) <= size)), index)
         labels.setdefault(first, []).append(str(index + 1))

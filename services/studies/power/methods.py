@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from engines.jit import Array
+from engines.power.protection.assessment import NOT_HONOURED
 from engines.power.sampling import hybrid as hybrid_method
 from engines.power.sampling import monte_carlo as sampling
 from engines.power.sampling.estimates import BlockSums, Estimate
@@ -150,6 +151,14 @@ def _notes(plan: Plan, found: Estimate, weights: Sequence[str]) -> list[str]:
     ]
     if weights:
         notes.append(f"Faults are weighted by {' and '.join(weights)}; each branch keeps its yearly rate.")
+    if plan.ignores_protection_data:
+        notes.append(NOT_HONOURED)
+    if plan.faults.momentary_customers is not None:
+        notes.append("A load point's momentary_rate is that of the analytical method.")
+    if plan.ignores_phases:
+        notes.append(
+            "Faults that reach a load through only one of its phases are left out; assess counts them."
+        )
     if plan.runs_off_grid:
         notes.append("Loads that are in an island all year also count what is shed with no failure at all.")
     if dead := int((~plan.faults.is_live).sum()):

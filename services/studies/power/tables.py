@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from engines.power.islands.metrics import UNIT_METRICS, UNIT_POINT_METRICS
+from engines.power.protection.assessment import MAIFI, MOMENTARY_RATE
 from engines.power.sampling.estimates import POINT_FIGURES, Estimate
 from services.studies.running import Table
 from services.support.formatting import format_number
 
 MAX_ROWS = 60
-UNITS = {metric.name: metric.unit for metric in UNIT_METRICS}
-POINT_UNITS = {metric.name: metric.unit for metric in UNIT_POINT_METRICS}
+UNITS = {metric.name: metric.unit for metric in (*UNIT_METRICS, MAIFI)}
+POINT_UNITS = {metric.name: metric.unit for metric in (*UNIT_POINT_METRICS, MOMENTARY_RATE)}
 BY_FEEDER = ("saifi", "saidi", "caidi", "eens")
 SPREAD = {"mean": "mean", "p50": "median", "p90": "1 year in 10", "p99": "1 year in 100", "worst": "worst"}
 YEARLY_TITLES = {"saifi": "saifi (interruptions)", "saidi": "saidi (h)", "ens": "ens (kWh)"}
@@ -38,7 +39,8 @@ def as_json(method: str, found: Estimate, weights: Sequence[str]) -> dict[str, A
 
 def of_estimate(title: str, found: Estimate) -> list[Table]:
     """Return the tables for the system, its feeders and its load points."""
-    shown = ("saifi", "saidi", "caidi", "asai", "eens", "reliability", "unserved")
+    names = ("saifi", "saidi", "caidi", "asai", "maifi", "eens", "reliability", "unserved")
+    shown = [name for name in names if name in found.metrics]
     system = [[f"  {n}", with_error(found.metrics[n], found.errors.get(n)), UNITS[n]] for n in shown]
     feeders = [
         [name, _span(feeder["points"]), f"{feeder['customers']:,}"]

@@ -10,11 +10,13 @@ from services.report.past import Past
 from services.runtime import snapshots
 from services.storage import retention
 from services.storage.database import reading
+from simulators import Pace, build_field
 from tests.support.power_brute_force import brute_force
 from tests.support.power_networks import bundled_document, one_load, random_network
+from tests.support.protected_feeders import lateral
 from tests.support.reports import DAY, report, said, trip
 from tests.support.twins import START, at
-from twin_models import InputError, load_model
+from twin_models import InputError, load_model, parse_model
 from twin_models.times import HOUR, SECOND, format_instant
 
 
@@ -227,3 +229,18 @@ def test_customers_that_an_island_sheds_count_as_the_live_twin_counted_them(open
     # The live count is of whole customers, so it may be off by a half for a day.
     assert content["metrics"]["saidi"] * content["customers"] == pytest.approx(out_h, abs=12)
     assert content["metrics"]["ens"] == pytest.approx(results[-1].metrics["ens"])
+
+
+def test_a_simulated_reclose_is_momentary_and_stands_beside_its_prediction(open_bench):
+    document = lateral(fuse_saving=True)
+    document["branches"][1]["failure_rate_per_yr"] = 0
+    moments = build_field(parse_model(document), Pace(reading_every_s=0), 1, START).run_until(
+        START + 146 * 24 * HOUR
+    )
+    events = [event for moment in moments for event in moment]
+    bench = open_bench(document)
+    bench.send(*(at((event.ts - START) / SECOND, event.component, event.state) for event in events))
+    content = report(bench, 0, 146 * DAY)
+    assert events
+    assert [content["metrics"][name] for name in ("saifi", "maifi", "maifi_e")] == [0, *[len(events) / 2] * 2]
+    assert content["predicted"]["maifi_e"] == pytest.approx(3 * 146 / 365)
