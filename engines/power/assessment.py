@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from engines.capabilities import ContingencyRisk
 from engines.hazard import Hazard
+from engines.jit import Array
 from engines.power.metrics import METRICS, POINT_METRICS, customer_indices, ratio
 from engines.power.reliability import ranking
 from engines.power.supply import Supply
@@ -39,6 +40,10 @@ class Assessor(ABC):
     @abstractmethod
     def fork(self, supply: Any) -> Self:
         """Return an independent copy that assesses `supply`, which is a fork of this one's supply."""
+
+    def waits_h(self, branch: str) -> Array | None:
+        """Return how long each load waits for switching after a fault, or None if all wait as long."""
+        return None
 
     def set_state(self, name: str, state: str) -> None:  # noqa: B027 - most read all from the supply
         """Follow a component's new state, after the supply has."""

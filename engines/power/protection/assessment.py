@@ -7,6 +7,7 @@ from typing import Self
 
 from engines.capabilities import ContingencyRisk
 from engines.hazard import Hazard
+from engines.jit import Array
 from engines.power.assessment import GridAssessor
 from engines.power.islands.notes import PROFILES_ONLY
 from engines.power.metrics import METRICS, POINT_METRICS, ratio
@@ -75,6 +76,9 @@ class ProtectionAssessor(GridAssessor):
 
     def rank_contingencies(self, rates: Mapping[str, float], limit: int) -> dict[str, ContingencyRisk]:
         return ranking.rank_contingencies(self._model, self._grid, limit, self._indices.risks())
+
+    def waits_h(self, branch: str) -> Array:
+        return self._indices.waits_h(branch)
 
     def fork(self, supply: Supply) -> Self:
         fork = copy.copy(self)

@@ -9,7 +9,7 @@ import numpy as np
 from engines.hazard import Hazard
 from engines.jit import Array, kernel, wide
 from engines.power.protection.areas import Areas
-from engines.power.protection.trips import analyse
+from engines.power.protection.trips import analyse, one_fault
 from engines.power.reliability import indices
 from engines.power.reliability.grid import Grid
 from engines.power.topology.network import copied
@@ -95,6 +95,15 @@ class LoadIndices:
         risks = np.zeros(len(self._results))
         risks[area.fault_nodes] = area.faults["risk"]
         return np.asarray(risks[self.areas.branch_nodes])
+
+    def waits_h(self, branch: str) -> Array:
+        """Return each load's expected wait after a permanent fault on `branch`, as `one_fault` gives it."""
+        self.refresh()
+        node = int(self.areas.branch_nodes[self.grid.network.first_edge[branch] // 2])
+        area, hours = self.areas.around([node]), np.zeros(len(self._results))
+        effect = one_fault(area.section_count, area.links, int(area.sections[area.nodes == node][0]), False)
+        hours[area.nodes] = effect["hours"][area.sections]
+        return np.asarray(hours[self._load_nodes])
 
     def fork(self, grid: Grid) -> Self:
         """Return an independent copy that follows `grid`, which is a fork of this one's."""

@@ -35,6 +35,8 @@ MAX_FAILURES, MAX_FAILURES_IN_A_LARGE_MESH, LARGE_MESH_SECTIONS = 4, 2, 100
 LEVEL = np.dtype([("chance", "f8"), ("first", "i8"), ("next", "i8"), ("end", "i8")])
 # The momentary interruptions are a difference. Below this share of all interruptions, it is rounding.
 ROUNDING = 1e-12
+# Longer than any switching, so that a wait for the repair can be told from the others.
+UNTIL_REPAIRED_H = 1e16
 
 
 class Analysed(NamedTuple):
@@ -58,6 +60,12 @@ def analyse(count: int, links: Array, faults: Array, demand: Array | None = None
     scratch = work, outage_space(count, len(arcs)), np.empty(MAX_FAILURES + 1, LEVEL)
     _analyse(sections, arcs, links, faults, *scratch, demand is not None, cut_short)
     return Analysed(sections, cut_short)
+
+
+def one_fault(count: int, links: Array, section: int, temporary: bool) -> Array:
+    """Return the sections' results for one fault a year in `section`, with a repair of UNTIL_REPAIRED_H."""
+    fault = np.array([(not temporary, temporary, UNTIL_REPAIRED_H, 0, section)], graph.FAULT)
+    return analyse(count, links, fault).sections[["rate", "hours", "momentary"]]
 
 
 @kernel

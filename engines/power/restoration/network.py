@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, Self
 
 from engines.jit import Array
+from engines.power.assessment import Assessor
 from engines.power.flow.live import LiveFlow
 from engines.power.reliability.grid import Grid
 from engines.power.supply import Supply
@@ -21,6 +22,7 @@ class SwitchedNetwork(Protocol):
     down: set[str]
     grid: Grid
     supply: Supply
+    assessor: Assessor
     flow: LiveFlow | None
 
     def apply(self, event: Event) -> Undo: ...

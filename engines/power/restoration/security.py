@@ -31,8 +31,8 @@ class FaultOutcome(NamedTuple):
     left_off: Array
     beyond_reach: Array
     """Those of `left_off` that even switches of unlimited capacity, all free to move, could not feed."""
-    switching_h: float
-    """The time until the slowest step is done."""
+    switching_h: float | Array
+    """How long `eens` and `saidi` take the loads to wait that only the limits keep off: all, or each."""
     plan: RestorationPlan | None
     """None if no tie can help, so that there was nothing to search for."""
 
@@ -74,11 +74,12 @@ def fault_outcome(engine: SwitchedNetwork, branch: str, *, always_plan: bool = F
     if network.wiring:
         # A load may lack a phase although its bus is within reach.
         beyond_reach |= left_off & ~plan.off_for_limits
+    waits_h = engine.assessor.waits_h(branch) if (left_off & ~beyond_reach).any() else None
     return FaultOutcome(
         np.flatnonzero(plan.interrupted),
         np.flatnonzero(left_off),
         np.flatnonzero(left_off & beyond_reach),
-        plan.switching_h,
+        plan.switching_h if waits_h is None else waits_h[left_off & ~beyond_reach],
         plan,
     )
 
@@ -87,8 +88,11 @@ def added_by_limits(
     engine: SwitchedNetwork, outcome: FaultOutcome, rate_per_yr: float, repair_h: float
 ) -> tuple[float, float]:
     """Return the kWh and customer hours a year that a fault costs beyond what `eens` and `saidi` count."""
-    hours, held = rate_per_yr * max(0.0, repair_h - outcome.switching_h), engine.grid.loads[outcome.held_off]
-    return hours * float(held["demand"].sum()), hours * float(held["customers"].sum())
+    hours, held = (
+        rate_per_yr * np.maximum(0, repair_h - outcome.switching_h),
+        engine.grid.loads[outcome.held_off],
+    )
+    return float((hours * held["demand"]).sum()), float((hours * held["customers"]).sum())
 
 
 def indices_with_limits(engine: SwitchedNetwork, added: Iterable[tuple[float, float]]) -> dict[str, float]:

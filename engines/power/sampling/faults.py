@@ -8,6 +8,7 @@ from scipy import sparse
 from engines.jit import Array
 from engines.power.engine import PowerEngine
 from engines.power.profiles import FLAT, Profiles, year_cells
+from engines.power.protection.assessment import ProtectionAssessor
 from engines.power.reliability.fault_intervals import ENERGY_KWH, INTERRUPTIONS, OUTAGE_H, intervals_of
 from engines.power.reliability.grid import Grid
 from engines.power.sampling.protected_faults import cut_off_matrices, fault_classes
@@ -31,7 +32,7 @@ class Faults:
         grid = engine.grid
         self.momentary_customers: Array | None = None
         """With protection data, the customers whom a fault of each class interrupts only for a moment."""
-        if model.has_protection_data and not model.units:
+        if isinstance(engine.assessor, ProtectionAssessor):
             self._classify_with_protection(model, grid)
         else:
             self._classify(model, grid)

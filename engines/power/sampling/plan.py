@@ -32,7 +32,7 @@ class Plan:
         engine = PowerEngine(model)
         active = engine.supply if isinstance(engine.supply, IslandSupply) else None
         self.faults = Faults(model, engine, active.profiles if active else Profiles(model))
-        self.ignores_protection_data = model.has_protection_data and bool(model.units)
+        self.ignores_protection_data = model.has_protection_data and self.faults.momentary_customers is None
         self.ignores_phases = self.faults.momentary_customers is not None and engine.grid.phases is not None
         self.chances = hourly_chances(weights)
         self.shortfalls = _shortfalls(model, active, self.faults) if active and model.units else None

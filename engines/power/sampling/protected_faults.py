@@ -10,15 +10,13 @@ from scipy import sparse
 
 from engines.jit import Array
 from engines.power.protection.areas import Area, Areas
-from engines.power.protection.section_graph import FAULT, FUSE_SAVING_RECLOSER, RECLOSER, SUPPLY
-from engines.power.protection.trips import MAX_FAILURES, analyse
+from engines.power.protection.section_graph import FUSE_SAVING_RECLOSER, RECLOSER, SUPPLY
+from engines.power.protection.trips import MAX_FAILURES, one_fault
 from engines.power.reliability.fault_intervals import FaultInterval
 from engines.power.reliability.grid import Grid
 from twin_models.errors import InputError
 from twin_models.power import PowerModel
 
-# Longer than any switching, so that a wait for the repair can be told from the others.
-UNTIL_REPAIRED_H = 1e16
 LEAST_CHANCE = 1e-12
 # Each trip is analysed on its own. These bound the sections analysed, and the entries of the matrices.
 MAX_WORK, MAX_ENTRIES = 1e8, 3e7
@@ -49,7 +47,8 @@ def fault_classes(model: PowerModel, grid: Grid) -> list[FaultClass]:
         for section, rates in _rates_by_section(area).items():
             for chance, links in _trips(area, section):
                 effects = {
-                    kind: _effect(area, links, section, kind)[sections] for kind in {h is None for h in rates}
+                    kind: one_fault(area.section_count, links, section, kind)[sections]
+                    for kind in {h is None for h in rates}
                 }
                 for repair_h, rate in rates.items():
                     found.append(
@@ -97,7 +96,7 @@ def _trips(area: Area, section: int) -> Iterator[tuple[float, Array]]:
         links["failure_probability"][failed] = 1
         no_fast_trips = links.copy()
         no_fast_trips["device"][links["device"] == FUSE_SAVING_RECLOSER] = RECLOSER
-        effect = _effect(area, no_fast_trips, section, temporary=False)
+        effect = one_fault(area.section_count, no_fast_trips, section, temporary=False)
         is_off = effect["rate"] + effect["momentary"] > 0
         if not is_off.any():
             return  # the section is dead
@@ -109,12 +108,6 @@ def _trips(area: Area, section: int) -> Iterator[tuple[float, Array]]:
                 chance, working = chance * (1 - chances[link]), [*working, link]
         if chance:
             yield chance, links
-
-
-def _effect(area: Area, links: Array, section: int, temporary: bool) -> Array:
-    """Return the sections' results for one fault a year in `section`."""
-    fault = np.array([(not temporary, temporary, UNTIL_REPAIRED_H, 0, section)], FAULT)
-    return analyse(area.section_count, links, fault).sections[["rate", "hours", "momentary"]]
 
 
 def _fault_class(

@@ -21,6 +21,7 @@ from twin_models.schema import LARGEST_NUMBER
 
 UNITS = {"saidi": "h/yr", "saifi": "1/yr", "eens": "kWh/yr", "cost": "/yr"}
 COMPARED = {"saifi": "1/yr", "saidi": "h/yr", "maifi": "1/yr", "eens": "kWh/yr", "cost": "/yr"}
+COMPARED |= {"saidi_with_limits": "h/yr", "eens_with_limits": "kWh/yr"}
 BUDGET = 100_000
 MAX_DEVICES = 200
 POINT_FIGURES = ("failure_rate", "outage_h", "momentary_rate")
@@ -77,6 +78,8 @@ def optimize(
         "after": after,
     }
     notes = _notes(model, found, limits, prices, [name for name, cost in given.items() if cost is None])
+    if "saidi_with_limits" in after:
+        notes.append("The indices with limits show what is left of the gain when restoration keeps to them.")
     draw = functools.partial(investment_plots.draw, model=best, data=data)
     return best, Outcome(data, _tables(model.name, data), draw, notes)
 
@@ -132,7 +135,8 @@ def _by_load(model: PowerModel, flag: str, texts: Sequence[str]) -> list[float]:
 
 def _indices(model: PowerModel, costs: Array | None) -> dict[str, float]:
     engine = PowerEngine(model.model_copy(update={"load_factors": []}))
-    metrics = {name: value for name, value in engine.assess().metrics.items() if name in COMPARED}
+    found = engine.assess().metrics | engine.assess_security().metrics
+    metrics = {name: value for name, value in found.items() if name in COMPARED}
     if costs is not None:
         figures = [[point.get(name, 0.0) for name in POINT_FIGURES] for point in engine.points().values()]
         metrics["cost"] = float((costs * figures).sum())

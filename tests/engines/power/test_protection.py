@@ -1,6 +1,7 @@
 import pytest
 
 from engines import build_engine
+from engines.power.restoration import security
 from tests.support.power_networks import bundled_document
 from tests.support.protected_feeders import lateral
 from twin_models import parse_model
@@ -78,3 +79,18 @@ def test_settings_that_do_nothing_get_a_warning():
     document = lateral(type="breaker", fuse_saving=True)
     document["switches"][1] |= {"type": "disconnector", "failure_probability": 0.1}
     assert len(list(parse_model(document).warnings())) == 2
+
+
+def test_a_load_that_limits_keep_off_counts_the_repair_once_whatever_its_switches_take():
+    document = bundled_document("riverside")
+    for switch in document["switches"]:
+        switch["remote"] = bool(switch.get("normally_open")) or switch["id"] == "DS2"
+    for branch in document["branches"]:
+        branch["failure_rate_per_yr"] = float(branch["id"] == "L1")
+    engine = build_engine(parse_model(document))
+    outcome, repair_h = security.fault_outcome(engine, "L1"), engine.flow.repair_h["L1"]
+    points, ids = engine.points(), engine.supply.loads.ids
+    held = [ids[number] for number in outcome.held_off]
+    expected = sum(p["demand"] * (repair_h if name in held else p["outage_h"]) for name, p in points.items())
+    assert held
+    assert engine.assess_security().metrics["eens_with_limits"] == pytest.approx(expected)
