@@ -55,40 +55,50 @@ def modelled(sensors: Sequence[Sensor], solved: FullSolution) -> Array:
 
 def sensitivity(network: Network, solved: FullSolution, sensors: Sequence[Sensor]) -> Sensitivity:
     """Return the sensitivities of `sensors` in a steady state that has converged."""
-    junctions, links = network.junctions, np.arange(len(network.link_ids))
-    ends = np.concatenate([network.start, network.end])
-    signs = np.repeat([1.0, -1.0], len(links))
-    shape = len(network.node_ids), len(links)
-    incidence = sparse.csr_array((signs, (ends, np.tile(links, 2))), shape)
-    # Tanks and reservoirs hold their heads, so they have no equation.
-    outflow = incidence[:junctions]
+    junctions, start, end = network.junctions, network.start, network.end
     conductance, holding, held = _linearised_links(network, solved)
-
     # A valve that holds a junction's head adds that equation, and its own flow as an unknown.
-    holds = sparse.csr_array((np.ones(len(held)), (np.arange(len(held)), held)), (len(held), junctions))
-    balance = outflow @ sparse.diags_array(conductance) @ outflow.T + sparse.diags_array(_outlets(solved))
-    give = sparse.diags_array(np.full(len(held), -SEEPAGE))
-    equations = sparse.block_array([[balance, outflow[:, holding]], [holds, give]], format="csc")
+    nodes, size = len(network.node_ids), len(network.node_ids) + len(holding)
+    valves, own, one = np.arange(nodes, size), np.arange(junctions), np.ones(len(holding))
+    entries = (
+        (start, start, conductance),
+        (end, end, conductance),
+        (start, end, -conductance),
+        (end, start, -conductance),
+        (own, own, _outlets(solved)),
+        (start[holding], valves, one),
+        (end[holding], valves, -one),
+        (valves, held, one),
+        (valves, valves, -SEEPAGE * one),
+    )
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    # Tanks and reservoirs hold their heads, so they have no equation.
+    unknowns = np.concatenate([own, valves])
+    place = np.full(size, -1, np.int32)
+    place[unknowns] = np.arange(len(unknowns))
+    kept = (place[rows] >= 0) & (place[columns] >= 0)
+    equations = sparse.csc_array(
+        (values[kept], (place[rows[kept]], place[columns[kept]])), (len(unknowns),) * 2
+    )
 
-    outputs = np.zeros((junctions + len(held), len(sensors)))
+    outputs, direct = np.zeros((size, len(sensors))), np.zeros((len(sensors), len(start)))
     for column, (number, is_flow) in enumerate(sensors):
         if not is_flow:
             outputs[number, column] = 1
-        elif number in holding:
-            outputs[junctions + holding.index(number), column] = 1
-        else:
-            outputs[:junctions, column] = conductance[number] * outflow[:, [number]].toarray()[:, 0]
-    to_leak = -splu(equations).solve(outputs, trans="T")[:junctions].T
-    to_leak[:, solved.solution.cut_off] = 0
-    to_link = to_leak @ outflow
-    for row, (number, is_flow) in enumerate(sensors):
-        if is_flow:
-            to_link[row, number] += 1
-    tanks = incidence[[tank.node for tank in network.tanks]].toarray()
-    return Sensitivity(to_leak, to_link, (to_link * conductance) @ tanks.T)
+            continue
+        direct[column, number] = 1
+        outputs[valves[holding == number], column] = 1
+        outputs[[start[number], end[number]], column] = conductance[number], -conductance[number]
+    to_node = np.zeros((len(sensors), nodes))
+    to_node[:, :junctions] = -splu(equations).solve(outputs[unknowns], trans="T")[:junctions].T
+    to_node[:, np.flatnonzero(solved.solution.cut_off)] = 0
+    to_link = to_node[:, start] - to_node[:, end] + direct
+    tanks = np.array([tank.node for tank in network.tanks])
+    leaving = 1.0 * (start[:, None] == tanks) - (end[:, None] == tanks)
+    return Sensitivity(to_node[:, :junctions], to_link, (to_link * conductance) @ leaving)
 
 
-def _linearised_links(network: Network, solved: FullSolution) -> tuple[Array, list[int], list[int]]:
+def _linearised_links(network: Network, solved: FullSolution) -> tuple[Array, Array, Array]:
     """Return each link's L/s for a metre of head, the valves that hold a head, and their junctions."""
     flow, types = abs(solved.flows_lps) + LEAST_FLOW_LPS, solved.link_types
     loss = np.maximum(abs(solved.heads_m[network.start] - solved.heads_m[network.end]), LEAST_HEAD_LOSS_M)
@@ -106,7 +116,7 @@ def _linearised_links(network: Network, solved: FullSolution) -> tuple[Array, li
     holding = np.flatnonzero(regulates & np.isin(types, (toolkit.PRV, toolkit.PSV)))
     conductance[holding] = conductance[~solved.is_open | (regulates & (types == toolkit.FCV))] = 0
     held = np.where(types[holding] == toolkit.PRV, network.end[holding], network.start[holding])
-    return conductance, holding.tolist(), held.tolist()
+    return conductance, holding, held
 
 
 def _outlets(solved: FullSolution) -> Array:

@@ -21,6 +21,8 @@ MAX_SENSORS = 200
 LOCATED_AFTER = (4, 6, 8, 12, 16)
 GROWTH = 1.5
 LIKELY = 0.01
+# While no sensor, nor all together, moves by this standard score, only one period in four is fully tested.
+SCREENING_SCORE, SCREENED_PERIODS, FULL_TEST_EVERY = 3.0, 24, 4
 
 
 class Burst(TypedDict):
@@ -62,6 +64,9 @@ def judge(periods: Sequence[Period], before: Verdict | None, now: Comparison) ->
     if learnt < test.LEAST_LEARNT or not now.is_solved:
         return Verdict(burst=burst, faults=before["faults"] if before else {}, least_flow=None)
 
+    if before and before["least_flow"] and not (burst or before["faults"]) and _can_wait(own):
+        return before
+
     heard = {name for period in own[-test.SHORT_TEST :] for name in period["sensors"]}
     names = sorted(heard)[:MAX_SENSORS]
     sensors = now.sensors(names)
@@ -86,6 +91,20 @@ def periods_to_keep(periods: Sequence[Period], before: Verdict | None, verdict: 
     calm = bisect.bisect(starts, burst["since"] - PERIOD) if burst else len(starts)
     during = starts[calm:][-BURST_PERIODS_KEPT:] if verdict["burst"] else []
     return {*starts[:calm][-PERIODS_KEPT:], *during}
+
+
+def _can_wait(periods: Sequence[Period]) -> bool:
+    """Return whether the residuals are so flat that the costly full test can wait its turn."""
+    newest = periods[-SCREENED_PERIODS:]
+    if not newest[-1]["start"] // PERIOD % FULL_TEST_EVERY or any(
+        p["sensors"] != newest[-1]["sensors"] for p in newest
+    ):
+        return False
+    residuals = np.array([period["residual"] for period in newest])
+    earlier, tested = residuals[: -test.SHORT_TEST - 1], residuals[-test.SHORT_TEST :]
+    noise = np.sqrt((np.diff(earlier, axis=0) ** 2).mean(0) / 2 * (1 / len(earlier) + 1 / len(tested)))
+    scores = (tested.mean(0) - earlier.mean(0)) / np.maximum(noise, 1e-9)
+    return bool(max(abs(scores).max(), abs(scores.sum()) / np.sqrt(len(scores))) < SCREENING_SCORE)
 
 
 def _is_reported(burst: Burst, now: Comparison) -> bool:
