@@ -1,4 +1,5 @@
 PYTHON ?= python3
+METERS ?= 200
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --generate-hashes --python-version 3.11 --no-header --no-annotate
@@ -21,6 +22,7 @@ test: .venv/.dev $(call node_modules,$(EDGE_NODE)) $(call node_modules,$(BROWSER
 
 soak: .venv/.dev
 	SOAK_KILLS=50 $(BIN)/python -m pytest --timeout 1800 tests/services/test_kills.py
+	SOAK_METERS=$(METERS) $(BIN)/python -m pytest --timeout 0 -s tests/services/test_soak.py
 	$(BIN)/python -m benchmarks journal
 
 lint: .venv/.dev
