@@ -1,9 +1,11 @@
 """The check of each event's time against its arrival, so that one wrong clock harms no other device."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from services.sources.decoding import EventBatch
+from services.sources.state_order import StateOrder
 from services.storage.stamps import MAX_REMEMBERED, Moved
 from services.support.clock import TOLERANCE
 from services.support.formatting import format_duration
@@ -40,13 +42,14 @@ class DeviceClocks:
         self._states: dict[_Stamp, int] = {(twin, name, sent): ts for twin, name, sent, ts in moved}
         self._readings: dict[_Stamp, int] = {}
         self._lags: dict[tuple[str, str], _Lag] = {}
+        self._orders: dict[str, StateOrder] = defaultdict(StateOrder)
         self.unsaved: list[Moved] = []
         """The moved reports of a state that the journal does not have yet."""
 
     def correct(self, twin: str, batches: Iterable[EventBatch]) -> None:
         """Give the events of a twin's batches the times at which they count."""
         newest, may_repeat = self._newest(twin), bool(self._states or self._readings)
-        earliest = newest - BEHIND
+        earliest, believed = newest - BEHIND, self._orders[twin].believed
         for batch in batches:
             latest = batch.message.arrival + TOLERANCE
             for event in batch.events:
@@ -54,6 +57,10 @@ class DeviceClocks:
                     self._correct(twin, batch, newest)
                     may_repeat = bool(self._states or self._readings)
                     break
+            else:
+                for event in batch.events:
+                    if event.state:
+                        believed[event.component] = event.ts
 
     def _correct(self, twin: str, batch: EventBatch, newest: int) -> None:
         arrival = batch.message.arrival
@@ -65,8 +72,7 @@ class DeviceClocks:
                 last_wrong[name] = max(ts, last_wrong.get(name, 0))
             elif ts < newest - BEHIND:
                 self._see_lag(twin, name, arrival, ts)
-        if last_wrong or self._states or self._readings:
-            batch.events = [self._moved(twin, e, arrival, newest, last_wrong) for e in batch.events]
+        batch.events = [self._moved(twin, e, arrival, newest, last_wrong) for e in batch.events]
         for name, ts in last_wrong.items():
             if ts > latest:
                 lead = format_duration(ts - arrival)
@@ -82,11 +88,17 @@ class DeviceClocks:
         # A clock that is reset gives the same times again, so only a recent report is taken for a repeat.
         if (ts := known.get((twin, name, sent))) is not None and not (is_reset and ts < arrival - HOUR):
             return event._replace(ts=ts)
-        if name not in last_wrong or not (is_reset or sent > arrival - BEHIND):
+        order, is_wrong = self._orders[twin], name in last_wrong and (is_reset or sent > arrival - BEHIND)
+        if not is_wrong and not (event.state and order.follows_a_reset(name, sent, arrival)):
+            if event.state:
+                order.believed[name] = max(sent, order.believed.get(name, 0))
             return event
         # A component's events in one message keep their distances, and end at the arrival.
-        before_last = last_wrong[name] - sent
-        ts = known[twin, name, sent] = arrival - (before_last if 0 <= before_last <= HOUR else 0)
+        before_last = (last_wrong[name] if is_wrong else arrival) - sent
+        ts = arrival - (before_last if 0 <= before_last <= HOUR else 0)
+        if event.state:
+            ts = order.place(name, sent, ts, arrival, is_reset=is_reset)
+        known[twin, name, sent] = ts
         if len(known) > MAX_REMEMBERED:
             for stamp in list(known)[: MAX_REMEMBERED // 10]:
                 del known[stamp]
