@@ -4,6 +4,8 @@ from typing import TypedDict
 
 BEFORE_ZERO = "before_zero"
 """The aspect of the fact that holds a point's demand from before its meter fell to zero."""
+BEFORE_SPIKE = "before_spike"
+"""The aspect of the fact that holds a point's demand from before a reading that may be a spike."""
 # A dead meter rarely reads exactly nothing.
 ZERO_SHARE = 0.01
 SPIKE_FACTOR = 10

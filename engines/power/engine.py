@@ -8,7 +8,7 @@ import numpy as np
 from engines import capabilities as can
 from engines.diagram import Diagram
 from engines.jit import Array
-from engines.meters import BEFORE_ZERO
+from engines.meters import BEFORE_SPIKE, BEFORE_ZERO
 from engines.power.assessment import Assessor, GridAssessor
 from engines.power.components import BRANCH_CLASSES, LOAD_KW, components_of, has_flow
 from engines.power.drawing import bus_names, power_diagram
@@ -173,6 +173,8 @@ class PowerEngine(
 
     def _assess(self) -> Assessment:
         assessment = self.assessor.assess()
+        if self.supply.loads.spiking:
+            assessment.notes = [*assessment.notes, self.supply.loads.spike_note()]
         if self._ignores_protection_data:
             assessment.notes = [*assessment.notes, NOT_HONOURED]
         if self.flow and self._readings:
@@ -183,13 +185,17 @@ class PowerEngine(
     def _interpret(self, event: Event) -> None:
         readings = self._readings
         if event.value is not None:
-            if not (readings and readings.take_reading(self._put, event)):
+            if readings and readings.take_reading(self._put, event):
+                return
+            if self.supply.loads.screen(self._put, self.facts, self.grid, event):
                 self.supply.take_reading(self._put, event)
             return
         shed = self.supply.shed_shares().copy() if readings and readings.meters else None
         super()._interpret(event)
         if readings and shed is not None:
             readings.take_back_falls(self._put, shed, event.ts)
+        if self.supply.loads.spiking:
+            self.supply.loads.take_back_spikes(self._put, self.facts, self.grid)
         if self.supply.loads.at_zero:
             self.supply.take_back_zeros(self._put, event.ts)
 
@@ -205,6 +211,8 @@ class PowerEngine(
                 self._closed_ties ^= {name}
         elif aspect == BEFORE_ZERO:
             self.supply.loads.note_zero(name, value)
+        elif aspect == BEFORE_SPIKE:
+            self.supply.loads.note_spike(name, value)
         elif not (self._readings.owns(key, value) if self._readings else aspect in (MEASURED, ESTIMATED_BY)):
             self.supply.set_value(key, value)
         if self.flow:

@@ -11,6 +11,9 @@ from engines import build_engine
 from engines.protocol import check_event
 from services.app.offline import OfflineTwin, set_up_from
 from services.app.settings import Settings
+from services.sources.decoding import EventBatch, Message
+from services.sources.device_clocks import DeviceClocks
+from services.support.problems import Problems
 from simulators import Pace, build_field
 from simulators.realistic import FULL_REGISTER, Flaws, RealisticField
 from tests.support.field_truth import Truth
@@ -67,9 +70,25 @@ def test_ens_is_exact_for_what_was_delivered(seed):
 
 
 def test_with_clocks_within_two_seconds_ens_is_near_that_of_a_perfect_field():
-    flaws = dataclasses.replace(OFTEN, fast_s=0, slow_s=0, offline_every_s=0, spike_share=0)
+    flaws = dataclasses.replace(OFTEN, fast_s=0, slow_s=0, offline_every_s=0)
     perfect, flawed = (twin_after(BUS_2, messages(1, each))["metrics"]["ens"] for each in (None, flaws))
     assert flawed == pytest.approx(perfect, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_wrong_clocks_and_flushes_leave_each_switch_in_its_true_state_and_count_no_repeat(seed):
+    """Every gateway has a faulty clock, and is offline half of the time."""
+    flaws = Flaws(gateways=3, offline_every_s=300, offline_for_s=400, reset_every_s=1200, chatter_every_s=5)
+    clocks, counted = DeviceClocks(Problems(), lambda _: START), collections.defaultdict(dict)
+    for arrival, events in messages(seed, flaws, hours=1, resets_from=START):
+        batch = EventBatch("t", Message("", b"", arrival), events)
+        clocks.correct("t", [batch])
+        for event in (event for event in batch.events if event.state and event.id):
+            assert START - 3 * SECOND < event.ts < arrival + 6 * SECOND
+            assert counted[event.component].setdefault(int(event.id.split("g")[1]), event) == event
+    in_true_order = [[by_number[n].ts for n in sorted(by_number)] for by_number in counted.values()]
+    assert sum(map(len, in_true_order)) > 1000
+    assert all(times == sorted(times) for times in in_true_order)
 
 
 @pytest.mark.parametrize("name", ["damavand", "isin", "two-loop"])

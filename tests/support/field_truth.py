@@ -1,7 +1,7 @@
 """The energy not supplied by what a field has delivered, by plain arithmetic that shares no code with a twin.
 
 It follows the manual: a load is on supply if working branches and closed switches join it to a source, and
-its demand is its meter's last reading, but for those that its loss of supply explains.
+its demand is its meter's last reading, but for those that its loss of supply explains, and for spikes.
 """
 
 import heapq
@@ -19,9 +19,10 @@ class Truth:
         self.model, self.events, self._ens, self._at = model, 0, 0.0, None
         self.down, self.open = set(), {s.id for s in model.switches if s.normally_open}
         self._usual = {load.id: max(load.average_kw, load.peak_kw or 0) for load in model.loads}
+        self._mean_kw, self._grace = sum(self._usual.values()) / len(model.loads), model.zero_grace_s * SECOND
         self._kw = {load.id: load.average_kw for load in model.loads}
         self._before_zero, self._waiting, self._known, self._newest = {}, [], set(), 0
-        self._off = self._loads_off()
+        self._before_spike, self._off = {}, self._loads_off()
 
     def add(self, events):
         for event in events:
@@ -53,6 +54,16 @@ class Truth:
         self._at = ts
 
     def _read(self, ts, name, kw):
+        wild = 10 * max(self._usual[name], self._mean_kw)
+        if kw > max(10 * self._kw[name], wild):
+            before, since = self._before_zero.get(name, (self._kw[name], ts))
+            self._before_spike.setdefault(name, before if ts - since <= self._grace else self._kw[name])
+            if name in self._off:
+                return
+        elif (before := self._before_spike.pop(name, None)) is not None and self._kw[name] > max(
+            10 * kw, wild
+        ):
+            self._kw[name] = before
         if name in self._off and kw <= self._kw[name]:
             return
         before, since = self._before_zero.pop(name, (self._kw[name], ts))
@@ -64,8 +75,9 @@ class Truth:
         among = self.down if state in ("up", "down") else self.open
         (among.add if state in ("down", "open") else among.discard)(name)
         self._off = self._loads_off()
+        self._kw |= {load: kw for load, kw in self._before_spike.items() if load in self._off}
         for load in self._off & self._before_zero.keys():
-            if ts - self._before_zero[load][1] <= self.model.zero_grace_s * SECOND:
+            if ts - self._before_zero[load][1] <= self._grace:
                 self._kw[load] = self._before_zero.pop(load)[0]
 
     def _loads_off(self):

@@ -20,6 +20,11 @@ CASES = {
     "a lagging zero between two trips": ([(0, *TRIP), (900, *CLOSE), (901, "LP1", 0), (905, *TRIP)], 500),
     "the reading after a spike is no zero": ([(0, "LP1", 65535), (60, "LP1", 410), (120, *TRIP)], 410),
     "nor after two": ([(0, "LP1", 65535), (5, "LP1", 65535), (60, "LP1", 410), (120, *TRIP)], 410),
+    "a dead meter's spike is ignored": ([(0, *TRIP), (10, "LP1", 65535), (20, "LP1", 0)], 500),
+    "a spike is withdrawn by a trip": ([(0, "LP1", 320), (5, "LP1", 65535), (6, *TRIP)], 320),
+    "also after a zero": ([(0, "LP1", 320), (3, "LP1", 0), (5, "LP1", 65535), (6, *TRIP)], 320),
+    "and by a zero before the trip": ([(0, "LP1", 320), (5, "LP1", 65535), (8, "LP1", 0), (9, *TRIP)], 320),
+    "a confirmed jump is real": ([(0, "LP1", 9000), (5, "LP1", 9100), (6, *TRIP), (9, "LP1", 0)], 9100),
     "readings count again after the outage": ([(0, *TRIP), (9, *CLOSE), (10, "LP1", 80), (11, *TRIP)], 80),
 }
 
@@ -45,3 +50,13 @@ def test_with_no_demand_at_all_reliability_is_as_with_equal_demands(name):
         found.append(engine.assess().metrics["reliability"])
     assert 0.99 < found[0] < 1
     assert found[0] == pytest.approx(found[1], abs=1e-3 if model.units else 1e-12)
+
+
+@pytest.mark.parametrize("name", ["rbts-bus2", "rbts-bus2-microgrids"])
+def test_a_spike_is_told_while_it_counts_and_leaves_nothing_behind(name):
+    calm, spiked = (build_engine(load_model(name)) for _ in range(2))
+    spiked.apply(at(0, "LP1", 65535))
+    assert "The last reading of LP1 is over 10 times" in spiked.fork().assess().notes[-1]
+    for engine in (calm, spiked):
+        engine.apply(at(5, "LP1", 410))
+    assert (spiked.facts, spiked.assess().notes) == (calm.facts, calm.assess().notes)
