@@ -24,7 +24,7 @@ BRANCH_ENDS = {
 }
 LOADS = ("load", "asymmetric_load", "motor")
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-SWITCH_TYPES = {"cb": "breaker", "breaker": "breaker", "recloser": "breaker", "fuse": "fuse"}
+SWITCH_TYPES = {"cb": "breaker", "breaker": "breaker", "recloser": "recloser", "fuse": "fuse"}
 GENERATION = ("sgen", "asymmetric_sgen", "storage")
 LEFT_OUT = {
     "generators that hold a voltage": ("gen",),
