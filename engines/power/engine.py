@@ -72,8 +72,9 @@ class PowerEngine(
             self.assessor = (ProtectionAssessor if model.has_protection_data else GridAssessor)(self.supply)
         else:
             self.supply = IslandSupply(model, self.facts, self._rates)
-            self.assessor = IslandAssessor(self.supply)
-        self._ignores_protection_data = not model.is_passive and model.has_protection_data
+            is_protected = model.has_protection_data and not model.units
+            self.assessor = (ProtectionAssessor if is_protected else IslandAssessor)(self.supply)
+        self._ignores_protection_data = bool(model.units) and model.has_protection_data
         self.grid, self.unit_ids = self.supply.grid, self.supply.unit_ids
         self.metrics, self.point_metrics = self.assessor.metrics, self.assessor.point_metrics
         self._closed_ties: frozenset[str] = frozenset()
