@@ -105,6 +105,8 @@ class Player:
         """Return whether an old move leads to the same state and sums if it is applied now."""
         if not isinstance(self.engine, MetersPoints):
             return True
+        if not self.engine.meters_commute:
+            return False
         meters, applied = self.meters, self.applied
         for event in move.events:
             name = event.component
