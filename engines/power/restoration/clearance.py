@@ -13,7 +13,7 @@ import numpy as np
 
 from engines.jit import Array
 from engines.power.restoration.network import SwitchedNetwork
-from engines.power.topology.dominators import ROOT
+from engines.power.topology.dominators import ROOT, UNREACHED
 from engines.power.topology.parts import parts
 from engines.protocol import STATE
 from twin_models.power import Switch
@@ -39,6 +39,8 @@ class Clearance(NamedTuple):
 def grid_live(engine: SwitchedNetwork) -> Array:
     """Return which nodes a source reaches. Generators and batteries do not count."""
     grid, edges = engine.grid, engine.grid.network.edges
+    if not engine.supply.unit_ids:
+        return np.asarray(grid.protection.nodes["group"] != UNREACHED)
     present = (grid.open_switches == 0) & ~grid.edge_down
     present[grid.network.branch_edges + len(engine.model.sources) :] = False
     return np.asarray(parts(edges["u"], edges["v"], present, len(grid.protection.nodes)) == ROOT)
@@ -123,11 +125,18 @@ def clearance(
     for name in locked:
         if name in first_edge and name not in switches:
             reasons[part_of(name)].add(name)
-    in_outage = np.isin(part, list(outage)) & dead
-    barred = np.isin(part, [near for near, names in reasons.items() if names]) & dead & ~was_live
+    in_outage = _within(part, outage) & dead
+    barred = _within(part, (near for near, names in reasons.items() if names)) & dead & ~was_live
     blocked = np.unique(part[in_outage & barred]).tolist()
     in_the_way = sorted({name for near in blocked for name in reasons[near]})
     return Clearance(in_outage, barred, tripped, presumed, explained, unexplained, in_the_way)
+
+
+def _within(part: Array, chosen: Iterable[int]) -> Array:
+    """Return which nodes lie in one of the `chosen` parts."""
+    is_chosen = np.zeros(len(part), bool)
+    is_chosen[list(chosen)] = True
+    return np.asarray(is_chosen[part])
 
 
 def _spread(

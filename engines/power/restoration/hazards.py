@@ -49,6 +49,8 @@ def loop_note(ties: Sequence[str]) -> str:
 def check_switching(engine: SwitchedNetwork, events: Sequence[Event]) -> SwitchingCheck:
     """Return the warnings on `events`, and the trips that would follow. `engine` is left as it is."""
     closed = [e.component for e in events if e.state == "closed" and engine.state(e.component) == "open"]
+    if engine.flow is None and not any(event.state in ("closed", "up") for event in events):
+        return SwitchingCheck([], [], [])
     fed, after, warnings = faults_fed_by(engine, events), engine.fork(), []
     for event in events:
         after.apply(event)

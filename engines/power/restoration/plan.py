@@ -59,7 +59,7 @@ def plan_restoration(
     grid, network = engine.grid, engine.grid.network
     for name in faults:
         engine.apply(Event(name, "up"))
-    was_live = grid_live(engine) | (grid.protection.nodes["group"] != UNREACHED)
+    was_live = grid.protection.nodes["group"] != UNREACHED
     shares, on_grid = engine.supplied_shares(), grid_live(engine)
     opened = [e.component for e in changes if e.state == "open" and engine.state(e.component) != "open"]
     for event in changes:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.capabilities import ContingencyRisk
+from engines.capabilities import ContingencyRisk, RepairGain
 from engines.jit import Array
 from engines.power.flow.limits import some
 from engines.power.flow.metrics import EENS_WITH_LIMITS, N1_LOST, SAIDI_WITH_LIMITS
@@ -21,6 +21,7 @@ from twin_models.times import HOUR
 # Where the limits keep load off even in the normal state, the search may choose other loads as demands move.
 # Security counts as lost only once this share of the interrupted load more stays off.
 TOLERANCE = 0.1
+MAX_REPAIRS_PLANNED = 20
 UNCHECKED = "The capacity of ties is not checked, because the model has no electrical data for a power flow."
 
 
@@ -156,6 +157,18 @@ def assess_security(engine: SwitchedNetwork) -> Assessment:
             f"the normal state ({off:,.0f} kW for {lost[0]})."
         )
     return Assessment(indices_with_limits(engine, added) | {N1_LOST.name: len(lost)}, notes)
+
+
+def repairs_with_limits(engine: SwitchedNetwork, gains: dict[str, RepairGain]) -> dict[str, RepairGain]:
+    """Add to `only_by_repair` what the limits keep switching from bringing back, for the best repairs."""
+    for name in sorted(gains, key=lambda name: -gains[name]["restores"])[:MAX_REPAIRS_PLANNED]:
+        restores, only = gains[name]["restores"], gains[name].get("only_by_repair", 0.0)
+        if restores > only:
+            held = plan_restoration(engine.fork(), [name]).off_for_limits
+            gains[name]["only_by_repair"] = min(
+                restores, only + float(engine.grid.loads["demand"][held].sum())
+            )
+    return gains
 
 
 def rank_with_limits(

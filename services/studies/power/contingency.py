@@ -131,15 +131,20 @@ def _draw(picture: "Figure", *, model: PowerModel, faults: Sequence[Fault]) -> N
     ranked = sorted((f for f in faults if f["left_off_kw"] > 0), key=lambda fault: fault["left_off_kw"])
     shades = ListedColormap([colormaps["YlOrRd"](step / 100) for step in range(25, 100)])
     scale = Normalize(0, ranked[-1]["left_off_kw"] if ranked else 1)
-    NetworkMap(model).draw(chart, {f["component"]: shades(scale(f["left_off_kw"])) for f in ranked})
+    network, ends = NetworkMap(model), {b.id: (b.from_bus, b.to_bus) for b in model.branches}
+    network.draw(chart, {f["component"]: shades(scale(f["left_off_kw"])) for f in ranked})
+    # On a large map the worst branches lie together, and their names would cover each other.
+    for name in (f["component"] for f in ranked[-(MAX_BARS if len(ends) <= 2 * MAX_BARS else 1) :]):
+        x, y = (network.at(name, ends[name][0]) + network.at(name, ends[name][1])) / 2
+        chart.annotate(name[:30], (x, y), (0, 4), textcoords="offset points", ha="center", fontsize=8)
     chart.set_title("Each branch by what its fault leaves off; grey is nothing", fontsize=10)
     picture.colorbar(ScalarMappable(scale, shades), ax=chart, location="bottom", shrink=0.6, label="kW")
     worst = ranked[::-1][:MAX_BARS]
     limited = [fault["off_for_limits_kw"] for fault in worst]
     others = [fault["left_off_kw"] - kw for fault, kw in zip(worst, limited, strict=True)]
     bars.barh(range(len(worst)), others, color=BLUE, label="no switching can feed it")
-    ends = bars.barh(range(len(worst)), limited, left=others, color=ORANGE, label="kept off by a limit")
-    bars.bar_label(ends, [short(fault["left_off_kw"]) for fault in worst], padding=3, fontsize=8)
+    tips = bars.barh(range(len(worst)), limited, left=others, color=ORANGE, label="kept off by a limit")
+    bars.bar_label(tips, [short(fault["left_off_kw"]) for fault in worst], padding=3, fontsize=8)
     bars.set_yticks(range(len(worst)), [fault["component"][:30] for fault in worst])
     bars.set(xlabel="kW off until the repair", xlim=(0, 1.2 * (scale.vmax or 1)))
     bars.set_ylim(max(len(worst), MAX_BARS // 2) - 0.4, -0.6)
