@@ -45,8 +45,10 @@ class CoupledEngine(
     can.ClassifiesShortfalls,
     RunsDown,
     can.ExplainsCascades,
+    can.FormsIslands,
     can.HasBackups,
     can.InfersImpairments,
+    can.MeasuresElements,
     can.PlansRepairs,
     can.RanksContingencies,
     can.RanksRepairs,
@@ -189,6 +191,28 @@ class CoupledEngine(
 
     def unsupplied_nodes(self) -> list[str]:
         return [f"{name}/{node}" for name, e in self.systems.items() for node in can.unsupplied_nodes(e)]
+
+    def island_reports(self) -> list[can.IslandReport]:
+        found = []
+        for system, engine in self.systems.items():
+            for island in can.islands(engine):
+                island["id"] = f"{system}/{island['id']}"
+                island["loads"] = [f"{system}/{name}" for name in island["loads"]]
+                island["nodes"] = [f"{system}/{name}" for name in island["nodes"]]
+                for unit in island["units"]:
+                    unit["id"] = f"{system}/{unit['id']}"
+                found.append(island)
+        return sorted(found, key=lambda island: (island["hours_left"] is None, island["hours_left"] or 0))
+
+    def element_values(self) -> list[can.ElementValues]:
+        found = []
+        for system, engine in self.systems.items():
+            for own in (quantity.copy() for quantity in can.element_values(engine)):
+                own["name"], own["label"] = f"{system}.{own['name']}", f"{system}: {own['label']}"
+                own["values"] = {f"{system}/{name}": value for name, value in own["values"].items()}
+                own["beyond"] = [f"{system}/{name}" for name in own["beyond"]]
+                found.append(own)
+        return found
 
     def impairments(self) -> dict[str, str]:
         return {f"{s}/{own}": x for s, e in self.systems.items() for own, x in can.impairments(e).items()}

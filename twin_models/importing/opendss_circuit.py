@@ -41,6 +41,7 @@ _REGULATION = (
 _SWITCHING = ("ptratio", "ctratio", "voltoverride", "vmin", "vmax", "delay", "ptphase", "ctphase", "vbus")
 WITH_ADMITTANCE = ("Vsource", "Line", "Reactor", "Capacitor")
 WATCHING = ("Monitor", "EnergyMeter", "Sensor", "Fuse", "Recloser", "Relay")
+DEFAULT_AMPERES = 400
 DEFAULT_BASES = [0.208, 0.48, 12.47, 13.8, 24.9, 34.5, 115, 230]
 PROPERTIES = {
     "Vsource": ("basekv", "pu", "angle", "sequence"),
@@ -116,7 +117,9 @@ class Circuit:
     def states_rating(self, line: Element) -> bool:
         """Return whether a line's NormAmps come from the script, and not from OpenDSS's default."""
         code = self.codes.get(f"linecode.{line.values['linecode']}", {})
-        return bool({"normamps", "conductors", "geometry", "ratings"} & (code.keys() | line.stated.keys()))
+        # A line that takes a code's rating counts as stating it, even where that is the default.
+        stated = code or line.stated
+        return float(line.values["normamps"]) != DEFAULT_AMPERES or "normamps" in stated
 
 
 def read_circuit(scripts: Sequence[Path]) -> Circuit:

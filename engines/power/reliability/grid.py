@@ -10,8 +10,9 @@ from engines.jit import Array
 from engines.power.reliability import indices
 from engines.power.reliability.phase_supply import PhaseSupply
 from engines.power.topology import dominators, trunks
-from engines.power.topology.conductors import build_conductors
+from engines.power.topology.conductors import NOWHERE, build_conductors
 from engines.power.topology.network import Layer, build_network, copied, outage_hours
+from engines.power.topology.wiring import bus_of_part
 from twin_models.phases import ALL_PHASES
 from twin_models.power import PowerModel
 from twin_models.times import HOURS_PER_YEAR
@@ -126,6 +127,21 @@ class Grid:
         return (
             "".join(phase for phase in self.phases.live_phases(node) if phase in own) if self.phases else own
         )
+
+    def dead_nodes(self) -> list[int]:
+        """Return the dead nodes. The first node of a bus is dead only if every phase of the bus is."""
+        nodes, is_live = self.network.bus_nodes, self.protection.nodes["group"] != dominators.UNREACHED
+        if (
+            self.phases
+            and (self.phases.protection.nodes["group"][NOWHERE + 1 :] == dominators.UNREACHED).any()
+        ):
+            for node in nodes.values():
+                is_live[node] = is_live[node] and bool(self.phases.live_phases(node))
+        for part, node in nodes.items() if self.network.wiring else ():
+            if (bus := bus_of_part(part)) != part and is_live[node]:
+                is_live[nodes[bus]] = True
+        dead: list[int] = np.flatnonzero(~is_live).tolist()
+        return dead
 
     def further_dominators(self, layer: Layer) -> Iterator[tuple[Array, Array]]:
         """Yield supplied loads, with the groups that dominate one of their phases but not their bus."""

@@ -47,6 +47,10 @@ def wiring_of(model: PowerModel) -> Wiring:
     return Wiring(spans, [phases for _, phases in ends], load_phases, parts[: len(ends)], parts[len(ends) :])
 
 
+def bus_of_part(part: str) -> str:
+    return part.partition("\n")[0]
+
+
 def _parts(terminals: list[tuple[str, str]]) -> list[str]:
     """Name the part of its bus that each terminal meets. Terminals that share a phase meet the same one."""
     joined: dict[str, list[set[str]]] = defaultdict(list)

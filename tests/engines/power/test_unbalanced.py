@@ -169,3 +169,9 @@ def test_restoration_plans_on_ieee_123_keep_to_the_limits_in_opendss():
         pu = [each * math.sqrt(3) / kv[bus] for bus, both in peer.voltages().items() for each in both]
         assert all(0.95 <= each <= 1.1 for each in pu), fault
         assert all(a <= max(400, usual_a[name]) for name, a in peer.currents().items() if "Line" in name)
+
+
+def test_a_rating_that_is_only_the_default_of_opendss_is_named(tmp_path):
+    result = imported(tmp_path, FEEDER + "New LineCode.bare r1=1\nNew Line.bare bus1=c bus2=z linecode=bare")
+    [finding] = [finding for finding in result.findings.assumed() if "NormAmps" in finding.what]
+    assert finding.ids == ["Line.spur", "Line.bare"]
