@@ -144,7 +144,7 @@ class _Search:
     def _best_addition(self, choice: Choice, for_money: bool) -> list[int]:
         money = self._limits.budget * (1 + ROUNDING) - self._spent(choice)
         free = (self._prices <= money) & ~np.isin(self._edges, self._edges[list(choice)])
-        if len(choice) >= self._limits.devices or not free.any():
+        if len(choice) >= self._limits.devices or not free.any() or not self._feeders:
             return []
         gains, by_feeder = np.zeros(len(self._prices)), {}
         for feeder in self._feeders:

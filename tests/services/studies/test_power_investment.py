@@ -87,6 +87,14 @@ def test_a_recloser_at_the_head_ends_the_outages_of_temporary_faults():
     assert best.switches[0].type == "recloser"
 
 
+def test_a_network_with_nothing_live_gets_no_device():
+    document = one_load()
+    document["switches"][0]["normally_open"] = True
+    _, data, notes = optimised(PowerModel.model_validate(document))
+    assert data["devices"] == []
+    assert "gains anything" in notes
+
+
 def test_a_budget_that_buys_nothing_says_so():
     best, data, notes = optimised("rbts-bus2", budget=10)
     assert (best, data["devices"]) == (load_model("rbts-bus2"), [])
