@@ -6,9 +6,12 @@ import time
 
 import pytest
 
+from tests.support.field_truth import Truth
 from tests.support.power_networks import model_file, one_load
 from tests.support.servers import InfluxDB, Mosquitto, Mqtt, Served, eventually, reltwin
-from twin_models.times import HOUR, parse_instant
+from twin_models import load_model
+from twin_models.events import parse_event
+from twin_models.times import HOUR, SECOND, parse_instant
 
 TEN = parse_instant("2026-03-01T10:00:00Z")
 # A main section of feeder 1 fails. The breaker drops 3,645 kW for an hour; then the section is
@@ -178,6 +181,52 @@ def test_names_in_any_script_survive_topics_line_protocol_and_addresses(tmp_path
         assert {(row["twin"], row["point"]) for row in influxdb.rows("SELECT * FROM point")} == {(name, load)}
         stored = [(row["component"], row["state"]) for row in influxdb.rows("SELECT * FROM event")]
         assert stored == [(breaker, "open"), (breaker, "closed"), (breaker, "open")]
+
+
+def test_live_from_a_realistic_field_ens_is_exact_for_what_was_delivered(tmp_path, mosquitto, influxdb):
+    served = Served(tmp_path / "s", "rbts-bus2", "--broker", mosquitto.url, "--influx", influxdb.url)
+    with served, Mqtt(mosquitto.port, "reltwin/rbts-bus2/telemetry/#") as mqtt:
+        began, delivered = time.time_ns(), []
+        flags = [
+            "--realistic",
+            "--lively",
+            "--readings",
+            "1s",
+            "--history",
+            "2m",
+            "--duration",
+            "24s",
+            "--json",
+        ]
+        sent = json.loads(reltwin("simulate", "rbts-bus2", "--broker", mosquitto.url, *flags).stdout)[
+            "events"
+        ]
+        while len(delivered) < sent:
+            content = json.loads(mqtt.received.get(timeout=30).payload)
+            delivered += [
+                parse_event(each, 0) for each in (content if isinstance(content, list) else [content])
+            ]
+        distinct = list(dict.fromkeys(delivered))
+        served.twin_after("rbts-bus2", len(distinct))
+        # Only the service knows the arrival by which it dates a stamp that is ahead, or from the year 2000.
+        journal = served.get("twins/rbts-bus2/events", limit=10_000)["events"]
+        counts_at = {event["id"]: parse_instant(event["ts"]) for event in journal if "id" in event}
+        moved = {event for event in distinct if counts_at.get(event.id, event.ts) != event.ts}
+        assert all(
+            began - 180 * SECOND < counts_at[event.id] < time.time_ns() + 6 * SECOND for event in moved
+        )
+        assert all(event in moved for event in distinct if abs(event.ts - began) > HOUR)
+        truth = Truth(load_model("rbts-bus2"))
+        truth.add([event._replace(ts=counts_at[event.id]) if event in moved else event for event in distinct])
+
+        def is_exact():
+            report = served.get("twins/rbts-bus2")
+            assert report["ens_at_ts"] == pytest.approx(truth.ens(), rel=1e-9)
+            assert (set(report["down"]), report["late"]) == (truth.down, 0)
+
+        eventually(is_exact)
+        assert (len(distinct) < sent, len(moved) > 0, truth.ens() > 0) == (True, True, True)
+        assert "clock_ahead" in {problem["kind"] for problem in served.get("status")["data_problems"]}
 
 
 def test_the_simulator_fills_in_the_past_and_a_replay_of_the_journal_agrees(tmp_path, mosquitto):

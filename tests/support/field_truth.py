@@ -30,7 +30,7 @@ class Truth:
                 self._known.add(key)
                 self.events += 1
                 self._newest = max(self._newest, event.ts)
-                heapq.heappush(self._waiting, (*key, event.state, event.value))
+                heapq.heappush(self._waiting, (event.ts, self.events, *event[:3]))
         self._settle(self._newest - WAITS)
         return self
 
@@ -42,7 +42,7 @@ class Truth:
 
     def _settle(self, until):
         while self._waiting and self._waiting[0][0] <= until:
-            ts, name, state, value = heapq.heappop(self._waiting)
+            ts, _, name, state, value = heapq.heappop(self._waiting)
             self._known.remove((ts, name))
             self._pass_time(ts)
             self._change(ts, name, state) if state else self._read(ts, name, value)
