@@ -17,6 +17,7 @@ from engines.power.flow.live import LiveFlow
 from engines.power.flow.metrics import FLOW_METRICS, SECURITY_METRICS
 from engines.power.flow.readings import FlowReadings
 from engines.power.islands.assessment import IslandAssessor
+from engines.power.islands.report import countdowns, island_reports
 from engines.power.islands.supply import IslandSupply
 from engines.power.islands.units import hazard_class
 from engines.power.metrics import METRICS, POINT_METRICS
@@ -25,7 +26,6 @@ from engines.power.reliability import ranking
 from engines.power.restoration import flisr, hazards, island_repairs, security
 from engines.power.restoration.switching import Switching
 from engines.power.supply import GridSupply, Supply
-from engines.power.topology.dominators import UNREACHED
 from engines.protocol import STATE, Assessment, Engine, Key, Metric, Points, Stage
 from twin_models.events import Event
 from twin_models.power import PowerModel
@@ -36,6 +36,7 @@ class PowerEngine(
     can.AssessesSecurity,
     can.ChecksNeeds,
     can.ChecksSwitching,
+    can.FormsIslands,
     can.MeasuresElements,
     can.MetersPoints,
     can.RanksContingencies,
@@ -126,8 +127,16 @@ class PowerEngine(
         return fork
 
     def unsupplied_nodes(self) -> list[str]:
-        dead = np.flatnonzero(self.grid.protection.nodes["group"] == UNREACHED).tolist()
-        return [self._bus_of_node[node] for node in dead if node in self._bus_of_node]
+        return [self._bus_of_node[node] for node in self.grid.dead_nodes() if node in self._bus_of_node]
+
+    def island_reports(self) -> list[can.IslandReport]:
+        return island_reports(self.supply) if isinstance(self.supply, IslandSupply) else []
+
+    def accumulation_rates(self, assessment: Assessment) -> dict[str, float]:
+        rates = super().accumulation_rates(assessment)
+        if self.unit_ids and isinstance(self.supply, IslandSupply):
+            rates |= countdowns(self.supply, assessment.metrics)
+        return rates
 
     def unmet_needs(self, needs: Sequence[str]) -> list[str]:
         is_supplied, numbers = self.supply.is_supplied, self.supply.loads.number

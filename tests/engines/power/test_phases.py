@@ -108,3 +108,7 @@ def test_impossible_phases_are_refused(table, change, message):
     document[table][0] |= change
     with pytest.raises(InputError, match=message):
         parse_model(document)
+
+
+def test_a_lateral_on_a_dead_phase_is_drawn_dead():
+    assert sorted(played(feeder(), "FA open").unsupplied_nodes()) == ["c", "d"]
