@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple, NotRequired, Self, TypedDict, TypeVar
 
-from engines.jit import Array
 from engines.metrics import DEMAND, SUPPLIED, UNSERVED
 from engines.protocol import Assessment, Engine, Metric, Points, Stage
 from twin_models.events import Event
@@ -473,13 +472,9 @@ class MetersPoints(ABC):
         """Return the points whose readings cannot change any point's supply, each with the quantity it reads.
 
         Such a reading sets only facts of its own point, by the rules of `engines.meters`. The point has the
-        metric `demand`. An engine that changes with time has none. The timeline takes these readings out of
-        order, and without assessing each.
+        metrics `demand` and `supplied`, and the engine has no other points. One that changes with time has
+        none. The timeline takes these readings out of order, and without assessing each.
         """
-
-    @abstractmethod
-    def supplied_shares(self) -> Array:
-        """Return the share of each such point that is on supply, in their order, as a new array."""
 
     @property
     def meters_commute(self) -> bool:

@@ -1,12 +1,8 @@
 """Which late readings can change nothing but their own meter's value, and so need no replay."""
 
-from typing import cast
-
-import numpy as np
-
 from engines.capabilities import MetersPoints
-from engines.metrics import DEMAND
-from engines.protocol import Engine
+from engines.metrics import DEMAND, SUPPLIED
+from engines.protocol import Engine, Points
 from engines.timeline.steps import MetersState
 from twin_models.events import Event
 
@@ -25,27 +21,21 @@ class MeterWatch:
     def __init__(self, engine: Engine, state: MetersState) -> None:
         self.quantities = engine.local_meters() if isinstance(engine, MetersPoints) else {}
         """The quantity that each local meter reads."""
-        self.off: set[str] = set()
+        points = engine.points(self.quantities) if self.quantities else {}
+        self.off = {name for name, point in points.items() if point[SUPPLIED] < 1}
         """The local meters whose points lack supply."""
-        self._names, self._shares = list(self.quantities), np.ones(len(self.quantities))
-        self._moved: dict[str, int] = {}
-        self.follow(engine, 0)
         self._moved, self._jumped = dict(state.moved), dict(state.jumped)
-        points = engine.points(self._names) if self._names else {}
         self._levels = {name: point[DEMAND] for name, point in points.items()} | dict(state.levels)
 
-    def follow(self, engine: Engine, instant: int) -> list[str]:
-        """Return the local meters whose supply has changed since the last call, and note when."""
-        if not self._names:
-            return []
-        shares = cast(MetersPoints, engine).supplied_shares()
-        changed = (shares != self._shares).nonzero()[0].tolist()
-        self._shares, names, moved = shares, [], self._moved
-        for number in changed:
-            names.append(name := self._names[number])
-            (self.off.add if shares.item(number) < 1 else self.off.discard)(name)
-            moved[name] = max(instant, moved.get(name, 0))
-        return names
+    def follow(self, changed: Points, instant: int) -> Points:
+        """Take in the points that have changed, and return those whose supply has."""
+        off, moved = self.off, self._moved
+        found = {name: point for name, point in changed.items() if (point[SUPPLIED] < 1) != (name in off)}
+        off.symmetric_difference_update(found)
+        for name in found:
+            if moved.get(name, 0) < instant:
+                moved[name] = instant
+        return found
 
     def see_reading(self, name: str, value: float, instant: int) -> None:
         """Follow a reading of a local meter that the engine has been given."""

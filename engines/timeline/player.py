@@ -141,8 +141,9 @@ class Player:
         if self.unsettled is not None and self.unsettled >= (self.totals.at or 0):
             self.unsettled = None
         if self.rows:
-            self.rows.take_back(self.totals.stamp, self.engine)
-        self.meters.follow(self.engine, 0)
+            changed = self.rows.take_back(self.totals.stamp, self.engine)
+            if self.meters.quantities:
+                self.meters.follow(changed, 0)
         return [move for step in reversed(taken_back) for move in moves_of(step)]
 
     def play_readings(self, moves: Sequence[Move], start: int, is_late_allowed: Callable[[int], bool]) -> int:
@@ -243,9 +244,8 @@ class Player:
             rows.update.changes.append(Change(list(move.events), metrics_before, metrics))
         is_first = before.at is None or before.edition != self.edition
         is_lasting = rates != before.rates or condition != before.condition or move.is_set_up
-        moved = self.meters.follow(engine, at) if is_change else []
         if is_change and self.meters.quantities and not is_first and rows.is_storm(before, at):
-            self._add_brief_row(rows, moved)
+            self._add_brief_row(rows)
         elif is_first or is_change or is_lasting or at >= rows.quiet_until(before):
             self._add_row(rows, is_first=is_first, is_change=is_change, is_lasting=is_lasting)
         else:
@@ -275,6 +275,8 @@ class Player:
         at, changed = totals.at or 0, rows.changed_points(self.engine)
         if is_first:
             changed = self.engine.points()
+        if self.meters.quantities and (is_first or is_change):
+            self.meters.follow(changed, at)
         points, moves_supply, due, spent = rows.choose(changed, totals, at, is_change=is_first or is_change)
         row_due = totals.row_due if totals.row_due > at else 0
         stamp = at if at > totals.stamp else totals.stamp + 1
@@ -282,15 +284,13 @@ class Player:
         result = self.result(points) if rows.written_after else Result(stamp, {}, {}, points)
         rows.add(result, changed, self.engine, is_lasting=is_lasting or moves_supply)
 
-    def _add_brief_row(self, rows: Rows, moved: list[str]) -> None:
+    def _add_brief_row(self, rows: Rows) -> None:
         """Add a row with only the points whose supply has changed. The others follow on the grid."""
         totals, engine = self.totals, self.engine
-        stamp = max(totals.at or 0, totals.stamp + 1)
-        self.totals = tuple.__new__(
-            Accumulators, (totals[0], stamp, *totals[2:10], rows.due_after(totals), *totals[11:])
-        )
-        points = engine.points(moved) if moved else {}
-        changed = rows.take_ahead(points, engine)
+        at, changed = totals.at or 0, rows.changed_points(engine)
+        stamp, points = max(at, totals.stamp + 1), self.meters.follow(changed, at)
+        due = rows.hold(changed, totals, at)
+        self.totals = tuple.__new__(Accumulators, (at, stamp, *totals[2:11], due, *totals[12:]))
         result = self.result(points) if rows.written_after else Result(stamp, {}, {}, points)
         rows.add(result, changed, engine, is_lasting=True)
 

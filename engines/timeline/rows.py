@@ -50,7 +50,6 @@ class Rows:
         self._written, self._written_at = points | dict(state.written), dict(state.written_at)
         self._unseen = {name: points[name] for name in state.unseen}
         """The points that have changed since the last row, and that the engine will not name again."""
-        self._not_given: Points = {}
         self._held = {name: points[name] for name in state.held}
         self._owed = set(state.owed)
         """The points whose last row has been taken back."""
@@ -69,16 +68,18 @@ class Rows:
     def is_storm(self, totals: Accumulators, at: int) -> bool:
         """Return whether changes of state come so fast that a row need not hold every point that changed."""
         is_close = at - totals.stamp < self.resolution.metrics // ROWS_IN_A_STORM
-        return is_close and at < self.quiet_until(totals) and not 0 < totals.points_due <= at
+        return (
+            is_close
+            and self.resolution.points > 0
+            and at < self.quiet_until(totals)
+            and not 0 < totals.points_due <= at
+        )
 
-    def take_ahead(self, points: Points, engine: Engine) -> Points:
-        """Note that these points get a row ahead of the rest. Return all that changed, if they are wanted."""
-        changed: Points = {}
-        if self.gives_all_points:
-            self._unseen |= (changed := engine.changed_points())
-        for name in points:
-            self._held.pop(name, None)
-        return changed
+    def hold(self, changed: Points, totals: Accumulators, at: int) -> int:
+        """Hold points back until the end of their interval, and return the new `points_due`."""
+        self._held |= changed
+        interval = self.resolution.points
+        return max(totals.points_due, at - at % interval + interval)
 
     def due_after(self, totals: Accumulators) -> int:
         """Return when history gets a step that has no row of its own."""
@@ -139,7 +140,7 @@ class Rows:
             return
         update = self.update
         if self.gives_all_points:
-            update.all_points[stamp], self._not_given = self._not_given | changed, {}
+            update.all_points[stamp] = changed
         if stamp == self.first_replaced:
             result = result._replace(points=self._as_written(self._pop_replaced()) | points)
         update.results.append(result)
@@ -151,11 +152,11 @@ class Rows:
     def start_anew(self, points: Points) -> None:
         """Forget the points of an earlier model. The next row must hold all of `points`."""
         self._written, self._written_at, self._unseen, self._held = dict(points), {}, {}, {}
-        self._owed, self._not_given = set(), {}
+        self._owed = set()
 
-    def take_back(self, kept: int, engine: Engine) -> None:
-        """Drop the rows after the stamp `kept`, to which the engine has gone back."""
-        self._catch_up(engine)
+    def take_back(self, kept: int, engine: Engine) -> Points:
+        """Drop the rows after the stamp `kept`, to which the engine has gone back. Return what changed."""
+        self._unseen |= (changed := engine.changed_points())
         rewritten = [name for name, stamp in self._written_at.items() if stamp > kept]
         self._written |= engine.points(rewritten)
         self._written_at |= dict.fromkeys(rewritten, kept)
@@ -168,6 +169,7 @@ class Rows:
             self._causes[:0] = update.causes.pop(stamp, ())
         update.overwrites = [result for result in update.overwrites if result.stamp <= kept]
         self.look_up_replaced(kept)
+        return changed
 
     def look_up_replaced(self, kept: int) -> None:
         """Note the stored rows after the stamp `kept`, which must all be written over."""
@@ -194,15 +196,10 @@ class Rows:
         return update
 
     def snapshot(self, engine: Engine) -> RowsState:
-        self._catch_up(engine)
+        self._unseen |= engine.changed_points()
         behind = {name: old for name, new in engine.points().items() if (old := self._written[name]) != new}
         names = list(self._unseen), list(self._held), sorted(self._owed)
         return RowsState(self.resolution, behind, dict(self._written_at), *names)
-
-    def _catch_up(self, engine: Engine) -> None:
-        self._unseen |= (changed := engine.changed_points())
-        if self.gives_all_points:
-            self._not_given |= changed
 
     def _pop_replaced(self) -> list[str]:
         _, names = self._replaced.popitem()
