@@ -42,6 +42,7 @@ BACKUPS_SPENT = "This is the end state, with every backup that is in use spent."
 class CoupledEngine(
     Engine,
     can.AssumesReadings,
+    can.ChecksSwitching,
     can.ClassifiesShortfalls,
     RunsDown,
     can.ExplainsCascades,
@@ -213,6 +214,25 @@ class CoupledEngine(
                 own["beyond"] = [f"{system}/{name}" for name in own["beyond"]]
                 found.append(own)
         return found
+
+    def check_switching(self, events: Sequence[Event]) -> can.SwitchingCheck:
+        joined = can.SwitchingCheck([], [], [])
+        for system, engine in self.systems.items():
+            own = [
+                event._replace(component=event.component.removeprefix(f"{system}/"))
+                for event in events
+                if event.component.startswith(f"{system}/") and event.state in ("open", "closed")
+            ]
+            if own:
+                warnings, notes, trips = can.check_switching(engine, own)
+                joined.warnings.extend(f"{system}: {warning}" for warning in warnings)
+                joined.notes.extend(f"{system}: {note}" for note in notes)
+                joined.trips.extend(trip._replace(component=f"{system}/{trip.component}") for trip in trips)
+        return joined
+
+    def switching_notes(self) -> list[str]:
+        checking = ((s, e) for s, e in self.systems.items() if isinstance(e, can.ChecksSwitching))
+        return [f"{system}: {note}" for system, engine in checking for note in engine.switching_notes()]
 
     def impairments(self) -> dict[str, str]:
         return {f"{s}/{own}": x for s, e in self.systems.items() for own, x in can.impairments(e).items()}

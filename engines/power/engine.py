@@ -154,7 +154,8 @@ class PowerEngine(
     def rank_repairs(self) -> dict[str, can.RepairGain]:
         if isinstance(self.supply, IslandSupply):
             return island_repairs.rank_repairs(self, self.supply.normally_on_grid)
-        return ranking.rank_repairs(self.grid, self.down) if self.down else {}
+        gains = ranking.rank_repairs(self.grid, self.down) if self.down else {}
+        return security.repairs_with_limits(self, gains) if self.flow else gains
 
     def fault_sequence(self, events: Sequence[Event]) -> list[Stage]:
         return flisr.fault_sequence(self, events)

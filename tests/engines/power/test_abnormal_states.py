@@ -127,3 +127,8 @@ def test_no_step_feeds_a_fault_or_a_crew_or_moves_a_locked_switch(seed, is_elect
         fed, is_radial = live()
         assert is_radial
         assert not {fault, crew} & fed
+
+
+def test_a_coupled_twin_warns_of_its_grids_switching():
+    twin = reltwin.Twin("town")
+    assert twin.what_if(close=["grid/T1"]).warnings[0].startswith("grid: T1 closes a loop")

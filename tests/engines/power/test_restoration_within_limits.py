@@ -201,3 +201,10 @@ def test_a_network_with_a_generator_is_restored_within_limits_too():
     restored = engine.fault_sequence([Event("L1", "down")])[-1]
     assert (restored.points_off, restored.assessment.metrics["limit_violations"]) == (["Market"], 0)
     assert engine.assess_security().metrics["n1_security_lost"] > 0
+
+
+def test_a_repair_gains_what_the_limits_keep_switching_from_bringing_back():
+    engine = forked()
+    for event in (Event("L0", "down"), Event("CB", "open"), Event("D0", "open")):
+        engine.apply(event)
+    assert engine.rank_repairs() == {"L0": {"restores": 700, "only_by_repair": 300}}
