@@ -42,7 +42,7 @@ def amount(metric: Metric, value: float, digits: int = USUAL_DIGITS) -> str:
         return f"{_number(100 * value, digits)} %"
     if 0.9 < value < 1:  # the digits that matter are those of the distance from 1
         digits = min(MAX_DIGITS, digits - 2 - math.floor(math.log10(1 - value)))
-    return f"{_number(value, digits)} {metric.unit}".rstrip()
+    return f"{_number(value, digits)} {metric.unit.replace('1/yr', 'a year')}".rstrip()
 
 
 def sentence(rule: Rule, metric: Metric, value: float, *, firing: bool, where: str = "") -> str:
@@ -59,7 +59,8 @@ def sentence(rule: Rule, metric: Metric, value: float, *, firing: bool, where: s
         said = _of_system(metric, template.replace("{value}", shown))
     else:
         is_count = not metric.unit and metric.worse == "higher" and value == round(value)
-        said = f"{metric.label}{':' if is_count or value in dict(metric.words) else ' is'} {shown}"
+        takes_colon = is_count or metric.label.endswith("s") or value in dict(metric.words)
+        said = f"{metric.label}{':' if takes_colon else ' is'} {shown}"
     if not firing or rule.above == 0:
         return said + where
     side = "above" if rule.below is None else "below"

@@ -68,6 +68,16 @@ function outage(twin) {
   return twin?.status === "failed" ? ["Not being updated"] : [];
 }
 
+/** Say "Live" only if nothing speaks against it. `older` names the parts of the page that trail the stream. */
+function liveness(twin, older) {
+  const mode = page?.state?.mode ?? "live", twins = twin ? [twin] : [...store.twins.values()];
+  if (mode !== "live") return `◇ ${mode === "past" ? "The past" : "What-if"}`;
+  if (twins.some(({ status }) => status !== "ok")) return "◐ Not all up to date";
+  if (older.includes("the figures")) return `◐ Updating ${older.join(", ")}`;
+  if (twin?.metrics.data_problems) return "◐ Data in doubt";
+  return older.length ? `◐ Figures current · Updating ${older.join(", ")}` : `● Live ${when(store.heardAt + store.clockAheadMs)}`;
+}
+
 function showStanding(twin, older) {
   const { problems = [], notices = [], warnings = [], influx = "off" } = store.status, [word, sentence] = outage(twin);
   const told = isConnected() ? [
@@ -79,11 +89,7 @@ function showStanding(twin, older) {
     element(id).hidden = !lines.length;
   }
   document.body.classList.toggle("untrusted", Boolean(word) && store.link !== "signed-out");
-  const isBehind = (twin ? [twin] : [...store.twins.values()]).some(({ status }) => status !== "ok");
-  const mode = page?.state?.mode ?? "live";
-  const text = word ? `○ ${word}` : mode !== "live" ? `◇ ${mode === "past" ? "The past" : "What-if"}`
-    : isBehind ? "◐ Not all up to date" : older.length ? `◐ Updating ${older.join(", ")}`
-    : twin?.metrics.data_problems ? "◐ Data in doubt" : `● Live ${when(store.heardAt + store.clockAheadMs)}`;
+  const text = word ? `○ ${word}` : liveness(twin, older);
   show(element("connection"), text, !word && !["ok", "off"].includes(influx) && " · InfluxDB is behind");
 }
 

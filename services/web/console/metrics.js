@@ -45,7 +45,8 @@ export const gapOf = (declared, name) => declared.find((metric) => metric.agains
 function normalOf(metric, { metrics }, { metrics: declared, normal }) {
   const gap = metrics[gapOf(declared, metric.name)?.name];
   if (gap != null) return metrics[metric.name] + (metric.worse === "higher" ? -gap : gap);
-  return declared.some(({ against_normal: isHourly, system }) => isHourly && system === metric.system) ? undefined : normal[metric.name];
+  const isHourly = declared.some((other) => other.against_normal && other.system === metric.system);
+  return isHourly && metric.unit ? undefined : normal[metric.name];  // counts and ratios hold at any hour
 }
 
 /**

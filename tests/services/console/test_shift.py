@@ -42,7 +42,7 @@ def site(tmp_path_factory):
     (folder / "backed-up.json").write_text(json.dumps(BACKED_UP))
     models = [model_file(folder, name=name) for name in (*PLAIN_TWINS, "hands", "desks")]
     with Mosquitto(folder / "mosquitto") as mosquitto, Mqtt(mosquitto.port) as mqtt:
-        arguments = [*models, folder / "backed-up.json", "rbts-bus2", "--broker", mosquitto.url]
+        arguments = [*models, folder / "backed-up.json", "rbts-bus2", "riverside", "--broker", mosquitto.url]
         with Served(folder / "s", *arguments, RELTWIN_ALERTS=json.dumps(RULES)) as served:
             yield served, mqtt
 
@@ -247,6 +247,21 @@ def test_on_a_phone_the_alert_comes_first_nothing_scrolls_sideways_and_a_pinch_z
     page.wait_for_function(
         "(limit) => document.querySelector('svg path.down').getBBox().width < limit", arg=0.6 * before
     )
+
+
+def test_an_overload_is_named_coloured_and_a_what_if_leads_with_its_warning(site, page):
+    served, mqtt = site
+    report(mqtt, "riverside", {"L1": "down", "CB1": "open", "DS1": "open", "T1": "closed"})
+    visit(page, served, "riverside")
+    loading = next(e for e in served.twin_after("riverside", 4)["element_values"] if e["name"] == "loading")
+    shown = f"{100 * loading['values']['TIE1']:.0f} %"
+    expect(page.locator("#wrong")).to_contain_text(f"Loading past its limit: TIE1 {shown}")
+    expect(page.locator('svg text.failing[data-id="TIE1"]')).to_have_text(f"TIE1: {shown}")
+    page.get_by_label("Colour by").select_option("voltage_pu")
+    expect(page.locator('svg text[data-id="market"]')).to_have_text(re.compile(r"market: 0\.9\d\d pu"))
+    find(page, "CB1")
+    page.get_by_role("button", name="What if it closes?").click()
+    expect(page.locator("#trial p").first).to_contain_text("closes onto the fault on L1")
 
 
 def test_the_main_flow_in_firefox(site):

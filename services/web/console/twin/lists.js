@@ -3,7 +3,7 @@ import { basis, button, h, linkButton, quiet } from "../dom.js";
 import { fullList } from "../list.js";
 import { layersOf } from "../map/layers.js";
 import { isShort } from "../metrics.js";
-import { amount, capital, eventText, metricText, own, when } from "../words.js";
+import { amount, capital, eventText, metricText, own, percent, when } from "../words.js";
 import { estimateAge, estimateText, findingItems, findings, firstShort } from "./findings.js";
 /** @import { View } from "./view.js" */
 
@@ -32,7 +32,7 @@ export function abnormal(view) {
   for (const { system, details } of view.detailsBySystem()) {
     const full = (id) => (system ? `${system}/${id}` : id), candidates = new Map((details.burst?.candidates ?? []).map((each) => [full(each.junction), each]));
     add(details.valves_to_close?.map(full), "component", "to be closed");
-    add(candidates.keys(), "place", "may have the burst", (id) => `${amount(100 * candidates.get(id).probability, "%")} likely`, "estimated");
+    add(candidates.keys(), "place", "may have the burst", (id) => `${percent(candidates.get(id).nearby)} likely near it, ${percent(candidates.get(id).probability)} at it`, "estimated");
   }
   for (const { label, on, beyond, text, valueAt, isArea } of layersOf(report)) {
     if (!isArea) add(beyond, on === "nodes" ? "place" : "component", `${label.toLowerCase()} past its limit`, (id) => text(valueAt(id)), "estimated");
