@@ -72,12 +72,12 @@ def run() -> list[Comparison]:
     )
     return [
         Comparison(
-            "Console, IEEE 8500 by loading: a frame while panning", panning, "An empty page", idle, 1 / 0.9
+            "console, IEEE 8500 by loading: a frame while panning", panning, "an empty page", idle, 1 / 0.9
         ),
         Comparison(
-            "Console, IEEE 8500: from a trip to its picture",
+            "console, IEEE 8500: from a trip to its picture",
             painted,
-            "The trip on /stream",
+            "the trip on /stream",
             streamed,
             max(3, QUICK_ENOUGH_S / streamed),
         ),

@@ -15,6 +15,7 @@ from services.runtime.twin import Twin
 from services.storage import history, journal
 from services.storage.retention import kept_from
 from services.storage.thinning import readings_from
+from services.support import fast_json
 from services.web.drawing import drawing
 from services.web.past import LooksAtThePast
 from twin_models.errors import InputError, quoted, suggestion
@@ -25,6 +26,13 @@ TIME = "ISO 8601 or epoch time"
 
 From = Annotated[str | None, Query(alias="from", description=f"{TIME}; by default the beginning")]
 To = Annotated[str | None, Query(description=f"{TIME}; by default the end")]
+
+
+class _Encoded(JSONResponse):
+    """A large answer, which the standard encoder would delay."""
+
+    def render(self, content: Any) -> bytes:
+        return fast_json.encode(content)
 
 
 def find_twin(service: Service, name: str) -> Twin:
@@ -66,7 +74,7 @@ def api_routes(service: Service) -> APIRouter:
         found = find(twin)
         if at:
             return await looks.answer(request, found, instant(at))
-        return await run_in_threadpool(lambda: JSONResponse(found.full_report()))
+        return await run_in_threadpool(lambda: _Encoded(found.full_report()))
 
     @router.get("/twins/{twin}/description")
     def describe_twin(twin: str) -> dict[str, Any]:

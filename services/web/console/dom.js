@@ -82,6 +82,7 @@ export const element = (id) => document.getElementById(id);
 export const button = (label, onclick, attributes = {}) => h("button", { type: "button", onclick, ...attributes }, label);
 export const linkButton = (label, onclick, attributes = {}) => button(label, onclick, { class: "link", ...attributes });
 export const quiet = (text) => h("p", { class: "soft" }, text);
-export const joined = (items, separator = ", ") => items.map((item, index) => [index > 0 && separator, item]);
+/** List items with commas, none of which starts a line. */
+export const joined = (items) => items.map((item, index) => [index > 0 && " ", h("span", { class: "item" }, item, index < items.length - 1 && ",")]);
 /** Say where a statement comes from, if it is not reported: "estimated", "inferred", "forecast" or "entered". */
 export const basis = (word) => [" ", h("span", { class: `basis ${word}` }, word)];

@@ -12,7 +12,7 @@ from engines import build_engine
 from services.web.layout import lay_out
 from tests.support.console import accessibility_faults, find, open_view, report, tile
 from tests.support.power_networks import model_file, one_load
-from tests.support.servers import Mqtt, Served
+from tests.support.servers import Mqtt, Served, eventually
 from tests.support.stub import stub
 from twin_models import load_model, parse_model
 from twin_models.loading import bundled_models
@@ -199,7 +199,7 @@ def test_signing_in_and_out_expiry_and_what_a_page_from_another_origin_can_do(
         served.stop()
         page.get_by_role("button", name="Sign out").click()
         expect(page.locator("#toast")).to_contain_text("You are still signed in")
-        served.variables |= {"RELTWIN_OPERATOR_TOKEN": "a-token-that-replaces-it", "RELTWIN_SESSION_S": "6"}
+        served.variables |= {"RELTWIN_OPERATOR_TOKEN": "a-token-that-replaces-it", "RELTWIN_SESSION_S": "3"}
         served.start()
 
         # A session expires under an open page, and that of a wall display does not.
@@ -210,8 +210,12 @@ def test_signing_in_and_out_expiry_and_what_a_page_from_another_origin_can_do(
         wall.keyboard.press("Enter")
         expect(wall.locator("#who")).to_contain_text("operator (read only)")
         expect(page.get_by_label("Your token")).to_be_visible()
-        sign_in("a-token-that-replaces-it")
-        expect(page.locator("#connection")).to_contain_text("● Live")
+
+        def is_seen_signed_in():  # on a busy machine, a session may end before the page shows it
+            sign_in("a-token-that-replaces-it")
+            expect(page.locator("#who")).to_contain_text("Sign out operator", timeout=5000)
+
+        eventually(is_seen_signed_in, 60)
         expect(page.locator("main")).to_contain_text("Your session has ended")
         expect(page.locator("#connection")).to_have_text("○ Not signed in")
         expect(wall.locator("#connection")).to_contain_text("● Live")

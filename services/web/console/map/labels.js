@@ -31,7 +31,7 @@ class Boxes {
 
 /** Return how soon a label is placed. Those from 5 on wait for a close zoom. */
 function rank({ mark, tone, hasValue }) {
-  if (tone) return tone === "off" ? 1 : 0;
+  if (tone) return ["off", "weak", "failing", "estimated"].includes(tone) ? 1 : 0;
   if (mark.isCoupled || hasValue) return 2;
   if (mark.node) return mark.shape === "junction" && !mark.point ? 6 : 2;
   if (mark.shape === "fuse" || mark.shape === "transformer" || Math.abs(mark.dy) > 0.9) return 5;
@@ -57,7 +57,7 @@ export function placeLabels(labels, symbols, { scale, width: viewWidth, height: 
     const boxes = [...spots, ...(tone ? corners : [])].map(([a, b]) => [a, b, a + width, b + height])
       .filter((box) => box[0] >= 0 && box[1] >= 0 && box[2] <= viewWidth && box[3] <= viewHeight && texts.isFree(box));
     // What is abnormal is named even at the cost of a symbol.
-    const box = boxes.find((each) => shapes.isFree(each)) ?? (rank(label) === 0 && boxes[0]);
+    const box = boxes.find((each) => shapes.isFree(each)) ?? (rank(label) <= 1 && tone !== "off" && boxes[0]);
     if (!box) continue;
     texts.add(box);
     placed.push({ mark, box, element: svg("text", { x: box[0] + 3, y: box[1] + 0.95 * size, class: tone, "data-id": mark.label }, text) });

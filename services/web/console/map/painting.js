@@ -38,19 +38,31 @@ export function paintState(report, layers, colouring) {
 /** @param {ReturnType<typeof paintState>} state */
 export function paint(shapes, components, state, view, chosen, captionOf) {
   const { sx, sy, em } = view, paths = Object.fromEntries(STYLES.map((style) => [style, []]));
-  const trace = (style, line) => paths[style].push(line.map(([x, y], index) => `${index ? "L" : "M"}${sx(x)} ${sy(y)}`).join(""));
+  // A large feeder is thousands of links less than a pixel long. Joined into runs, they are far quicker to draw.
+  const ends = {};
+  const trace = (style, line) => {
+    for (let index = 0; index < line.length; index++) {
+      const place = `${sx(line[index][0])} ${sy(line[index][1])}`;
+      if (place !== ends[style]) paths[style].push((index ? "L" : "M") + place);
+      ends[style] = place;
+    }
+  };
   const isOpen = (id) => (state.switched.get(id) ?? components[id].states[0]) === "open";
   const isOutside = ({ left, right, top, bottom }) => sx(right) < 0 || sx(left) > view.width || sy(bottom) < 0 || sy(top) > view.height;
   for (const link of shapes.lines) if (!isOutside(link.bounds)) traceLink(link, state, isOpen, trace);
   for (const { id, x, y, barEnd } of shapes.bars) trace(state.dead.has(id) ? "bar dead" : "bar", [[x, y], [barEnd, y]]);
 
   const labels = [], symbols = [], size = Math.min(0.57 * em, Math.max(0.18 * em, view.scale * 0.15));
+  // From afar, most of a dark feeder's loads would lie on top of each other.
+  const cells = new Set(), isFar = view.scale < SYMBOLS_FROM_EM * em;
+  const isCrowded = (x, y, r) => isFar && cells.size === cells.add(Math.floor(x / r) * 4096 + Math.floor(y / r)).size;
   for (const mark of shapes.marks) {
     const x = sx(mark.x), y = sy(mark.y);
     if (x < -20 || y < -20 || x > view.width + 20 || y > view.height + 20) continue;
-    const { tone, words } = condition(mark, state);
+    const { tone, words, isMinor } = condition(mark, state);
     const r = Math.max(size, (tone === "off" ? 0.23 : tone ? 0.32 : 0) * em);
     const isLandmark = mark.shape === "source" || (shapes.marks.length < FEW_MARKS && LANDMARKS.includes(mark.shape));
+    if (tone === "off" && mark !== chosen && isCrowded(x, y, r)) continue;
     if (mark.shape && (tone || isLandmark || view.scale >= SYMBOLS_FROM_EM * em)) {
       const filled = mark.isSwitch ? !isOpen(mark.component) : ["junction", "arrow"].includes(mark.shape);
       const style = tone === "off" ? "off" : `${tone === "moved" ? "moved " : ""}${filled ? "solid" : "hollow"}`;
@@ -63,7 +75,7 @@ export function paint(shapes, components, state, view, chosen, captionOf) {
     if (tone === "failing" && mark.node) paths.beyond.push(circle(x, y, r));
     if (state.stale.has(mark.component)) paths.stale.push(circle(x, y, r + 6));
     if (mark === chosen) paths.chosen.push(circle(x, y, r + 9));
-    if (mark.label && ((tone && tone !== "off") || mark === chosen || view.scale >= (tone ? SYMBOLS_FROM_EM : LABELS_FROM_EM) * em)) {
+    if (mark.label && ((tone && tone !== "off" && !isMinor) || mark === chosen || view.scale >= (tone && !isMinor ? SYMBOLS_FROM_EM : LABELS_FROM_EM) * em)) {
       labels.push({ mark, x, y, r, text: captionOf(mark) + words, hasValue: Boolean(words), tone: tone || (mark === chosen ? "chosen" : "") });
     }
   }
@@ -123,7 +135,9 @@ function condition(mark, state) {
     if (value == null) continue;
     const grade = layer.gradeOf(id), text = `: ${layer.text(value)}`;
     if (layer.isArea && grade === 3) return { tone: "likely", words: ": likeliest" };
-    if (grade === 3 || (grade === 2 && (layer.isFixed || layer === state.colouring))) return { tone: GRADES[grade], words: text };
+    if (grade === 3 || (grade === 2 && (layer.isFixed || layer === state.colouring))) {
+      return { tone: GRADES[grade], words: text, isMinor: !layer.isFixed && layer.beyond[0] !== id };  // from afar, only the worst is named
+    }
     if (layer === state.colouring && !layer.isFixed) words = text;
   }
   return state.stale.has(mark.component) ? { tone: "stale", words: " stale" } : { tone: "", words };

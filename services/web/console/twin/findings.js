@@ -128,7 +128,7 @@ function* backups(view) {
 function* islands(view) {
   for (const { id, loads, units, demand, unserved, runs_out: end } of view.report.islands ?? []) {
     const running = units.filter(({ state }) => state === "up").map((unit) => unit.id), fed = view.some(running, "component", { limit: 2 });
-    yield wrong(`island ${id}`, "warn", "◎", `An island of ${counted(loads.length, "load")} gets ${formatNumber(demand - unserved)} of ${amount(demand, "kW")}`, running.length > 0 && [" from ", fed], ".");
+    yield wrong(`island ${id}`, "warn", "◎", `An island of ${counted(loads.length, "load")} gets ${unserved > 0 ? `${formatNumber(demand - unserved)} of` : "all"} its ${amount(demand, "kW")}`, running.length > 0 && [" from ", fed], ".");
     if (end) yield deadline(view, `island ${id}`, Date.parse(end), ["The island of ", view.some(loads, "place", { limit: 1 }), " runs short"]);
   }
 }

@@ -35,7 +35,7 @@ function balance(added, units) {
   const entries = Object.entries(added);
   const [costs, savings] = [1, -1].map((sign) => entries.filter(([, value]) => sign * value > NEGLIGIBLE).map(([name, value]) => [name, sign * value]));
   const parts = [costs.length > 0 && ["cost ", h("b", {}, amounts(costs, units))], savings.length > 0 && ["save ", h("b", {}, amounts(savings, units))]].filter(Boolean);
-  return parts.length ? joined(parts, " and ") : "cost nothing";
+  return parts.length ? [parts[0], parts[1] && [" and ", parts[1]]] : "cost nothing";
 }
 
 function cost(answer) {
