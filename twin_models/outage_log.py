@@ -33,6 +33,7 @@ COLUMNS = Columns(
     [*_SYNONYMS, "start_date", "end_date", "duration_h"],
     required=["start"],
     numeric=["customers", "duration_h"],
+    whole=["customers"],
     synonyms={other: name for name, others in _SYNONYMS.items() for other in others},
 )
 _PLANNED_WORDS = {"scheduled": "yes", "p": "yes", "x": "yes", "unscheduled": "no", "forced": "no", "u": "no"}

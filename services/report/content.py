@@ -70,7 +70,7 @@ def _add_supply(content: Content, past: History, period: Period, request: Reques
     supply = follow_supply(past, period, max(limit, 25 * HOUR))
     expected, expected_of_points = predicted(past, period)
     notes = supply.notes() + (add_logged(supply, past, period) if past.logged else [])
-    lots = incidents(period, supply.shares, request.zone)
+    lots = incidents(past, period, supply.shares, request.zone)
     customers = None
     if past.system:
         notes.append(

@@ -142,10 +142,11 @@ def predicted(past: History, period: Period) -> tuple[dict[str, float], dict[str
 
 
 def incidents(
-    period: Period, outages: Sequence[Outage], zone: tzinfo
+    past: History, period: Period, outages: Sequence[Outage], zone: tzinfo
 ) -> list[tuple[dict[str, Any], list[Outage]]]:
     """Group the outages that began together for one reason, and return each group with its table row."""
     groups: dict[tuple[int, Reason], list[Outage]] = defaultdict(list)
+    give_reasons(past, [outage for outage in touching(outages, period) if outage.reason is None])
     for outage in touching(outages, period):
         groups[outage.start, outage.reason or Reason("")].append(outage)
     found = []

@@ -143,7 +143,8 @@ loads: missing.csv
         '  line 8, branches, id "L1": unknown field "repair"; did you mean "repair_h"?',
         '  line 8, branches, id "L1": duplicate id, first used at line 7, branches',
         '  line 8, branches, id "L1": from and to are both "B"; a branch joins two buses',
-        "  line 10, switches, id \"CB1\": type is \"braker\"; give 'breaker', 'fuse' or 'disconnector'",
+        '  line 10, switches, id "CB1": type is "braker"; give '
+        "'breaker', 'recloser', 'fuse' or 'disconnector'",
         '  line 10, switches, id "CB1": branch is "L11", which is not a branch; did you mean "L1"?',
         '  line 11, switches, id "CB2": bus is "C", but branch "L1" runs between "A" and "B"',
     ]

@@ -37,6 +37,8 @@ class Columns:
     """Whether further columns are kept in the rows. Otherwise they are dropped, with a warning."""
     synonyms: Mapping[str, str] = field(default_factory=dict)
     """Other headers for known columns. Each counts only where the column's own name is absent."""
+    whole: Collection[str] = ()
+    """The numeric columns that hold counts, in which `1,200` can only be thousands."""
 
     def meant_by(self, header: str) -> Column | None:
         """Return the column that a header from `column_name` stands for, perhaps in another unit."""

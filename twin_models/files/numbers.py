@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable
 
-_SPACING = str.maketrans({"\u2212": "-", "\u066b": "."} | dict.fromkeys(" \u00a0\u202f'\u2019\u066c"))
+_SPACING = str.maketrans(
+    {"\u2212": "-", "\u066b": ".", "\uff0e": "."} | dict.fromkeys(" \u00a0\u202f'\u2019\u066c")
+)
 _SPACED = re.compile(r"[-+\u2212]?\d{1,3}([ \u00a0\u202f'\u2019\u066c]\d{3})+([.,\u066b]\d+)?|\S+")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_DECIMAL = {

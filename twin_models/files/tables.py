@@ -6,7 +6,7 @@ import io
 import itertools
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -62,7 +62,7 @@ def read_table(
     table.columns = [column.name for column in header.columns if column and column.name]
     problems = _fill(table, header, rows, columns)
     numeric = {c.name: c.factor for c in header.columns if c and c.name in columns.numeric}
-    problems += _respell_numbers(table, numeric, decimal, separator)
+    problems += _respell_numbers(table, numeric, columns.whole, decimal, separator)
     if problems:
         raise InputError(listing(table.source, problems))
     return table
@@ -210,7 +210,11 @@ def _cell_value(cell: object, numeric: bool) -> str | float:
 
 
 def _respell_numbers(
-    table: Table, numeric: Mapping[str, float], decimal: str | None, separator: str | None
+    table: Table,
+    numeric: Mapping[str, float],
+    whole: Collection[str],
+    decimal: str | None,
+    separator: str | None,
 ) -> list[str]:
     """Make each number plain, and convert it from the unit of its cell or else of its header."""
     marked = []
@@ -227,6 +231,8 @@ def _respell_numbers(
         mark = next(iter(proven)) if len(proven) == 1 else None
         if not proven and separator == "," and "," not in number:
             mark = "."
+        if mark is None and name in whole and not number.endswith("000"):
+            mark = "." if "," in number else ","
         if (plain := plain_number(number, mark)) is None:
             problems.append(
                 f"row {record.line}: {name} is {quoted(record[name])}, which could be thousands or decimals; "

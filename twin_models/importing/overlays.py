@@ -315,7 +315,13 @@ def _columns(tables: Sequence[ModelTable]) -> Columns:
     known = dict.fromkeys(["id", "type", *(name for table in tables for name in table.columns.known)])
     known |= dict.fromkeys(name for name in (*PER_KM, "name") if any(_takes(t, name) for t in tables))
     numeric = {*PER_KM, *(name for table in tables for name in table.columns.numeric)} & known.keys()
-    return Columns(list(known), [], numeric, synonyms={k: v for k, v in _SYNONYMS.items() if v in known})
+    return Columns(
+        list(known),
+        [],
+        numeric,
+        synonyms={k: v for k, v in _SYNONYMS.items() if v in known},
+        whole=["customers"],
+    )
 
 
 def _keyed(table: Table) -> Table:

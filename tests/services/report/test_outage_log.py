@@ -214,7 +214,7 @@ def test_history_follows_renames(open_bench):
         ("L1,,2025-01-02,2025-01-01", "row 2: it ends at .* before its start"),
         (",,2025-01-01,2025-01-02", "give a component, or a count"),
         (",2.5,2025-01-01,2025-01-02", "give a whole number"),
-        (",900,2025-01-01,2025-01-02", "customers is 900, and the model has 100"),
+        (',"1,200",2025-01-01,2025-01-02', "customers is 1,200, and the model has 100"),
         ("L1,,2025-01-01,2205-01-02", "in the future"),
         ("L1,,01/02/2025,03/02/2025", "the day or the month first"),
         ("L1,,2025-01-01,2025-01-02\n" * 50, "more than the limit of 5 rows"),
