@@ -35,7 +35,7 @@ def test_a_day_of_a_realistic_field_leaves_memory_flat_and_ens_exact(tmp_path, m
     )
 
     def has_taken(events):
-        return served.get("twins")["twins"][0]["seq"] >= events
+        return served.get("twins")[0]["seq"] >= events
 
     with served, Mqtt(mosquitto.port) as mqtt:
         for hour in range(24):
