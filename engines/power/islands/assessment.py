@@ -14,7 +14,7 @@ from engines.power.assessment import Assessor
 from engines.power.islands import notes
 from engines.power.islands.adequacy import Adequacy, Loss
 from engines.power.islands.load_table import LoadTable
-from engines.power.islands.metrics import GRID_TIED_METRICS, MAX_HOURS_LEFT, UNIT_METRICS, UNIT_POINT_METRICS
+from engines.power.islands.metrics import MAX_HOURS_LEFT, UNIT_METRICS, UNIT_POINT_METRICS, unit_metrics
 from engines.power.islands.operating_point import Balance, Dispatched, dispatch_islands
 from engines.power.islands.supply import IslandSupply
 from engines.power.islands.units import BATTERY, GAS, KIND, KW, PV, RESERVE_KWH
@@ -58,8 +58,8 @@ class IslandAssessor(Assessor):
         self._reserve_kwh = supply.units[self._batteries, RESERVE_KWH]
         self._varies = supply.units[:, KIND] != GAS
         # Off the grid, the demand in islands moves with the loads, and a rise means nothing.
-        if supply.unit_ids and not supply.balance().islanded.any():
-            self.metrics = GRID_TIED_METRICS
+        is_grid_tied = bool(supply.unit_ids) and not supply.balance().islanded.any()
+        self.metrics = unit_metrics(supply.model.horizon_h, is_grid_tied=is_grid_tied)
 
     def fork(self, supply: IslandSupply) -> Self:
         fork = copy.copy(self)
@@ -163,7 +163,9 @@ class IslandAssessor(Assessor):
         if len(self._batteries):
             usable = np.maximum(0, point.charge_kwh[self._batteries] - self._reserve_kwh)
             metrics["stored"] = float(usable @ point.working[self._batteries])
-            metrics["battery_left_h"] = min([MAX_HOURS_LEFT, *(hours for _, hours in running_out[:1])])
+            metrics["battery_left_h"] = min(
+                [float(supply.model.horizon_h), *(hours for _, hours in running_out[:1])]
+            )
         if not in_islands:
             return Assessment(metrics, [notes.ADEQUACY])
         unread = (supply.islands().serving & point.working & self._varies & ~supply.is_read).nonzero()[0]

@@ -84,5 +84,5 @@ def _instant(supply: IslandSupply, hours: float) -> str | None:
 def countdowns(supply: IslandSupply, metrics: Mapping[str, float]) -> dict[str, float]:
     """Return how fast the present `metrics` of storage move with time alone, in their unit an hour."""
     found = {"stored": float(supply.balance().rates.sum())}
-    found["battery_left_h"] = -float(metrics.get("battery_left_h", MAX_HOURS_LEFT) < MAX_HOURS_LEFT)
+    found["battery_left_h"] = -float(metrics.get("battery_left_h", math.inf) < supply.model.horizon_h)
     return {name: rate for name, rate in found.items() if rate and name in metrics}

@@ -52,7 +52,9 @@ def test_an_island_lasts_until_it_must_shed_which_is_not_when_its_first_battery_
 
 def test_the_battery_counts_down_between_events_and_not_while_it_is_idle(tmp_path):
     bench = Bench(tmp_path, behind_a_breaker([], [battery("E", 1000, 500)]))
-    assert bench.send(at(0, "CB1", "closed"))["metrics"]["battery_left_h"] == 9999
+    [declared] = [metric for metric in bench.twin.timeline.engine.metrics if metric.name == "battery_left_h"]
+    idle = bench.send(at(0, "CB1", "closed"))["metrics"]["battery_left_h"]
+    assert dict(declared.words)[idle] == "none is running out"
     bench.send(at(0, "PCC", "open"))
     later = bench.twin.view.result.metrics_at(START + HOUR // 60)
     assert (later["battery_left_h"], later["stored"]) == pytest.approx((2 - 1 / 60, 1000 - 500 / 60))
