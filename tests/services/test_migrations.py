@@ -48,10 +48,12 @@ def stored_model(folder, name):
 
 def answers(bench, instants):
     history = bench.results(bench.twin.name)
+    # The release had no rule for islands.
+    alerts = [alert for alert in bench.twin.view.alerts if alert["rule"] != "islanded"]
     return {
         "past": {instant: bench.twin.past_report(parse_instant(instant)) for instant in instants},
         "history": [{"stamp": r.stamp, "metrics": r.metrics} for r in sorted(history)],
-        "alerts": sorted(bench.twin.view.alerts, key=lambda alert: alert["rule"]),
+        "alerts": sorted(alerts, key=lambda alert: alert["rule"]),
     }
 
 

@@ -52,7 +52,8 @@ def test_an_island_lasts_until_it_must_shed_which_is_not_when_its_first_battery_
 
 def test_the_battery_counts_down_between_events_and_not_while_it_is_idle(tmp_path):
     bench = Bench(tmp_path, behind_a_breaker([], [battery("E", 1000, 500)]))
-    [declared] = [metric for metric in bench.twin.timeline.engine.metrics if metric.name == "battery_left_h"]
+    metrics = build_engine(parse_model(behind_a_breaker([], [battery("E", 1000, 500)]))).metrics
+    [declared] = [metric for metric in metrics if metric.name == "battery_left_h"]
     idle = bench.send(at(0, "CB1", "closed"))["metrics"]["battery_left_h"]
     assert dict(declared.words)[idle] == "none is running out"
     bench.send(at(0, "PCC", "open"))
