@@ -78,7 +78,7 @@ def carry_out(connection: Connection, planned: Plan) -> None:
     last_reports.catch_up(connection)
     connection.execute(
         "DELETE FROM records INDEXED BY records_of_twin WHERE twin = ? AND position <= ?"
-        " AND position NOT IN (?, ?, ?, ?) AND type != 'upgrade'",
+        f" AND position NOT IN ({', '.join('?' * len(spared))}) AND type != 'upgrade'",
         (twin, covered, *spared),
     )
     connection.execute(

@@ -86,9 +86,9 @@ def _as_yaml(key: str, value: Any) -> str:
         return f"{key}:\n" + "".join(f"- {{{row}}}\n" for row in rows)
     is_nested = isinstance(value, list | dict) and key not in ("names", "renamed")
     options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10_000}
-    return str(
-        yaml.dump({key: value}, Dumper=_Dumper, default_flow_style=None if is_nested else False, **options)
-    )
+    text = yaml.dump({key: value}, Dumper=_Dumper, default_flow_style=None if is_nested else False, **options)
+    # PyYAML ends the document after a block that ends in empty lines, but further fields follow.
+    return re.sub(r"(?<=\n)\.\.\.\n\Z", "", text)
 
 
 def _is_flat(row: Any) -> bool:

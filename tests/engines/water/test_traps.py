@@ -140,7 +140,7 @@ def test_7_a_solve_that_does_not_converge_gives_no_metrics():
     engine = engine_of(NO_SOLUTION, ("spur", "down"), reading("A", "pressure_m", 3))
     found = engine.assess()
     known = {"demand": 14, "failure_rate": 0.004, "components_down": 1, "components_stale": 0}
-    assert found.metrics == {"unsolved": 1, **known}
+    assert found.metrics == {"unsolved": 1, "burst_flow": 0, "sensors_faulty": 0, **known}
     assert "did not converge" in found.notes[0]
     assert found.bounds == {"unserved": (4, 14)}
     assert engine.accumulation_rates(found)["ens"] == pytest.approx(4 * 3.6)
