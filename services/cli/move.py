@@ -36,7 +36,8 @@ def run(twin: str, destination: Path, data: Path | None, config: Path | None, br
         )
     identity = new_identity()
     filters = topic_filters([twin], _mapped_topics(settings, twin))
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     try:
         with visiting(address, filters, session_name(identity), lasting=True):
             pass

@@ -55,15 +55,15 @@ function tabs(twins, current) {
   ];
 }
 
-/** Return why the figures cannot be trusted to be of the present, in a few words and as a sentence. */
+/** Return why the metrics cannot be trusted to be of the present, in a few words and as a sentence. */
 function outage(twin) {
   const { status } = store;
   if (store.link === "signed-out") return ["Not signed in"];
   if (!isConnected()) {
-    const since = store.heardAt ? `. These figures are from ${when(store.heardAt + store.clockAheadMs)}` : "";
+    const since = store.heardAt ? `. These metrics are from ${when(store.heardAt + store.clockAheadMs)}` : "";
     return ["Not connected", `Connection to the service lost${since}. Trying again …`];
   }
-  if (status.broker !== "ok") return ["No broker", "The service has lost the broker: no telemetry is arriving, and these figures may be out of date."];
+  if (status.broker !== "ok") return ["No broker", "The service has lost the broker: no telemetry is arriving, and these metrics may be out of date."];
   if (status.journal !== "ok") return ["Not recording"];
   return twin?.status === "failed" ? ["Not being updated"] : [];
 }
@@ -73,9 +73,9 @@ function liveness(twin, older) {
   const mode = page?.state?.mode ?? "live", twins = twin ? [twin] : [...store.twins.values()];
   if (mode !== "live") return `◇ ${mode === "past" ? "The past" : "What-if"}`;
   if (twins.some(({ status }) => status !== "ok")) return "◐ Not all up to date";
-  if (older.includes("the figures")) return `◐ Updating ${older.join(", ")}`;
+  if (older.includes("the metrics")) return `◐ Updating ${older.join(", ")}`;
   if (twin?.metrics.data_problems) return "◐ Data in doubt";
-  return older.length ? `◐ Figures current · Updating ${older.join(", ")}` : `● Live ${when(store.heardAt + store.clockAheadMs)}`;
+  return older.length ? `◐ Metrics current · Updating ${older.join(", ")}` : `● Live ${when(store.heardAt + store.clockAheadMs)}`;
 }
 
 function showStanding(twin, older) {
@@ -98,7 +98,7 @@ function render() {
   const where = route(), unseen = store.alerts.filter((alert) => alert.status === "unacknowledged").length;
   document.title = `${isConnected() ? (unseen ? `(${unseen}) ` : "") : "○ "}${where.twin ? `${where.twin} · ` : ""}reltwin`;
   renewWhenDue();
-  // A hidden tab fetches nothing, but it must not keep figures after signing out.
+  // A hidden tab fetches nothing, but it must not keep metrics after signing out.
   if (document.hidden && isConnected()) return show(element("connection"), "◐ Updating");
   watchingActions(() => {
     const twins = ranked(), isKnown = store.heardAt > 0 || store.link === "signed-out";

@@ -9,7 +9,7 @@ import { stateOf } from "./twin/state.js";
 import { counted, formatNumber, when } from "./words.js";
 
 const CARDS_AT_FIRST = 30;
-/** A card's figures need a request of their own, so a long list has them only at its top. */
+/** A card's metrics need a request of their own, so a long list has them only at its top. */
 const CARDS_WITH_FIGURES = 60;
 const COLUMNS = [
   { title: "twin", value: ({ twin }) => twin.twin },

@@ -70,7 +70,13 @@ def test_fault_colour_alert_acknowledge_what_if_past_and_repair(tmp_path, mosqui
         expect(tile(page, "unserved")).to_have_text("0")
 
         report(mqtt, "rbts-bus2", {"CB2": "open"})
-        page.get_by_role("button", name="Shelve").click()
+        expect(page.locator("#alerts .unacknowledged")).to_contain_text("CB2 open")
+        # The console refuses a click on a place where another action stood a moment ago.
+        eventually(
+            lambda: (
+                page.get_by_role("button", name="Shelve").click() or page.get_by_role("dialog").is_visible()
+            )
+        )
         page.get_by_role("button", name="1 hour").click()
         expect(page.locator("#alerts .shelved")).to_contain_text("shelved until")
         assert (page.errors, page.hosts) == ([], {"127.0.0.1"})

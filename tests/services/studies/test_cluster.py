@@ -28,6 +28,8 @@ CASES = [
     ("monte-carlo", "rbts-bus2-microgrids", {"years": 12_000, "precision": "3%"}),
     ("hybrid", "rbts-bus2", {}),
     ("hybrid", "rbts-bus2-microgrids", {}),
+    ("contingency", "riverside", {}),
+    ("optimize", "rbts-bus2", {"devices": 1}),
     ("importance", "damavand", {}),
     ("importance", "isin", {}),
     ("scenarios", "isin", {}),
@@ -40,6 +42,8 @@ CASES = [
     ("optimize", "bar10_topology", {"algorithm": "genetic", "population": 6, "iterations": 60}),
     ("monte-carlo", "town", {"years": 21}),
 ]
+# It reads a file and plays it in order, so it has nothing to hand to a worker.
+LOCAL = {("water", "leak")}
 LONG_STUDY = ["study", "monte-carlo", "rbts-bus2", "--years", "1500000", "--seed", "7", "--json"]
 
 
@@ -77,7 +81,7 @@ class TestWithTwoWorkers:
 
     def test_no_study_is_left_out(self):
         every = {(kind, name) for kind in KINDS for name in works_of(kind)}
-        assert {(load_model(model).kind, name) for name, model, _ in CASES} == every
+        assert {(load_model(model).kind, name) for name, model, _ in CASES} == every - LOCAL
         in_help = {(kind, name) for name, kinds in KINDS_OF_STUDIES.items() for kind in kinds}
         assert in_help == {(kind, name) for kind, name in every if name != "optimize"}
 
@@ -156,7 +160,8 @@ def test_a_scheduler_that_dies_ends_the_wait(tmp_path):
         study = threads.submit(small_study, doomed.url, 20)
         eventually(lambda: "Receive client connection" in doomed.log)
         doomed.stop(signal.SIGKILL)
-        with pytest.raises(ServiceError, match="stopped answering"):
+        # On a busy machine it may die before the client has finished connecting.
+        with pytest.raises(ServiceError, match=r"stopped answering|no Dask scheduler answered"):
             study.result()
 
 

@@ -209,7 +209,7 @@ export function estimateAge(view, { since, reported }) {
   return reported ? `last reported ${age} ago` : `never reported; followed from the model for ${age}`;
 }
 
-/** Return a point's figures as label and text. @param {View} view */
+/** Return a point's metrics as label and text. @param {View} view */
 export function pointFigures(view, id) {
   const point = own(view.report?.points, id) ?? {};
   return view.sortOfPoint(id).point_metrics.filter((metric) => metric.name in point && !(metric.supplied_only && point.supplied === 0))

@@ -77,12 +77,12 @@ export class TwinPage {
     this.element.dataset.mode = state.mode;
     if (!description) {
       show(parts.tiles, quiet(state.description.error ? `${capital(state.description.error)}. Trying again …` : "Loading …"));
-      return ["the figures"];
+      return ["the metrics"];
     }
     const view = new View(state, description, this.diagram.wantedMap(), (id, role) => this.diagram.select(id, role));
     const source = this.load(view), { report } = view;
     if (report) setAsideUsualShortfalls(report, description);
-    if (!source.value || source.isOld) view.older.push("the figures");
+    if (!source.value || source.isOld) view.older.push("the metrics");
     if (!view.map || state.diagram.isOld) view.older.push("the diagram");
     this.element.classList.toggle("outdated", source.isOld);
     this.showTab(view);
@@ -99,7 +99,7 @@ export class TwinPage {
 
   /**
    * Put the state on show into the view, and return its resource. While that loads the view has no report,
-   * so that live figures never appear under another heading.
+   * so that live metrics never appear under another heading.
    * @param {View} view
    */
   load(view) {
@@ -128,7 +128,7 @@ export class TwinPage {
 
   showMode(source) {
     const { state, parts } = this, { mode } = state;
-    const late = source.isOld && `These figures are from ${when(source.asOf)}${source.error ? `, because ${source.error}` : ", and the twin has changed since"}.`;
+    const late = source.isOld && `These metrics are from ${when(source.asOf)}${source.error ? `, because ${source.error}` : ", and the twin has changed since"}.`;
     parts.mode.hidden = mode === "live" && !source.error;
     show(parts.mode, mode === "live" ? h("span", {}, late || `${capital(source.error ?? "")}.`, " Trying again …") : [
       h("span", {}, mode === "past"
