@@ -19,7 +19,7 @@ demo: .venv/.runtime
 # Many tests wait for servers, so three keep two cores busy.
 # The tests start hundreds of processes, and each would compile the source again.
 test: .venv/.dev $(call node_modules,$(EDGE_NODE)) $(call node_modules,$(BROWSER))
-	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 soak: .venv/.dev
 	SOAK_KILLS=50 $(BIN)/python -m pytest --timeout 1800 tests/services/test_kills.py

@@ -1,8 +1,11 @@
 """Real programs for tests, each on a port of its own on loopback."""
 
+import contextlib
+import itertools
 import json
 import os
 import queue
+import random
 import re
 import shutil
 import signal
@@ -29,9 +32,15 @@ def program(*names):
     return None
 
 
+# Below the ports that the system gives to outgoing connections, and apart for each process of a test run.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 8
+_PORTS = itertools.cycle(random.sample(range(10_000 + 2500 * _WORKER, 12_500 + 2500 * _WORKER), 2500))
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    while True:
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port := next(_PORTS))):
+            return port
 
 
 def eventually(check, seconds=30):

@@ -82,7 +82,8 @@ def _instant(supply: IslandSupply, hours: float) -> str | None:
 
 
 def countdowns(supply: IslandSupply, metrics: Mapping[str, float]) -> dict[str, float]:
-    """Return how fast the present `metrics` of storage move with time alone, in their unit an hour."""
-    found = {"stored": float(supply.balance().rates.sum())}
+    """Return how fast the present `metrics` of storage fall with time alone, in their unit an hour."""
+    # A charge is left to the steps: a twin that is behind the clock would show more than its batteries hold.
+    found = {"stored": min(0.0, float(supply.balance().rates.sum()))}
     found["battery_left_h"] = -float(metrics.get("battery_left_h", math.inf) < supply.model.horizon_h)
     return {name: rate for name, rate in found.items() if rate and name in metrics}

@@ -82,7 +82,8 @@ def test_a_battery_runs_down_in_event_time_and_recharges_on_the_grid(tmp_path):
     store = battery("E", 1000, 400, reserve_kwh=100, efficiency=0.5)
     bench = Bench(tmp_path, behind_a_breaker([generator("G", 200)], [store]))
     half_full = Event("E", value=55, quantity="charge_pct", ts=START)
-    metrics = bench.send(half_full, at(600, "PCC", "open"))["metrics"]
+    bench.send(half_full, at(600, "PCC", "open"))
+    metrics = bench.twin.view.result.metrics  # a report would count them down to the real clock's time
     assert (metrics["unserved"], metrics["stored"], metrics["battery_left_h"]) == (0, 450, 1.5)
     assert metrics["reliability"] == pytest.approx(0.4)
     bench.let_time_pass(600 + 2 * 3600)
@@ -116,9 +117,11 @@ def test_meters_that_fall_with_a_short_island_do_not_lower_its_demand():
 
 
 def test_off_the_grid_one_wild_reading_does_not_shed_load_for_ever():
-    engine = engine_of(behind_a_breaker([generator("G", 600)], sources=[]), ("LP1", 9000), ("LP1", 500))
+    document = behind_a_breaker([generator("G", 600)], sources=[])
+    assert unserved(engine_of(document, ("LP1", 9000), ("LP1", 500))) == 0  # a spike is withdrawn at once
+    engine = engine_of(document, ("LP1", 4000), ("LP1", 500))
     engine.advance(START)
-    assert unserved(engine) == pytest.approx(8400)
+    assert unserved(engine) == pytest.approx(3400)
     engine.advance(engine.next_change())
     assert unserved(engine) == 0
 

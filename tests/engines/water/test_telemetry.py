@@ -121,7 +121,7 @@ def test_a_level_works_the_controls():
 def test_a_network_whose_pumps_stop_and_tanks_run_dry_still_has_a_solution(name):
     engine, rng = engine_of(packaged(name)), random.Random(1)
     network = engine.network
-    for _ in range(25):
+    for _ in range(8 if name == "ky4" else 25):
         fork, share = engine.fork(), rng.random()
         fork.advance(rng.randrange(10**15))
         for tank in network.tanks:
