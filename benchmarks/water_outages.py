@@ -69,7 +69,7 @@ def _surplus_lps(engine: WaterEngine) -> float:
     network, state = engine.network, engine.steady_state()
     if state.supply is None:
         return 0.0
-    flows = engine.hydraulic_model.hydraulics.link_flows_lps(state.conditions)
+    flows = engine.hydraulic_model.hydraulics.solve_in_full(state.conditions).flows_lps
     reservoirs = list(set(range(network.junctions, len(network.node_ids))) - {t.node for t in network.tanks})
     given = flows[np.isin(network.start, reservoirs)].sum() - flows[np.isin(network.end, reservoirs)].sum()
     inflow = -np.minimum(state.conditions.demands_lps, 0)[~state.solution.cut_off].sum()

@@ -120,7 +120,9 @@ class Breaks:
         self._least_stored_m3 = np.full(len(self._network.tanks), np.inf)
         self._run(self._engine.fork(), hours)
         solver = self._hydraulic_model.hydraulics
-        self._flows_lps = np.array([solver.link_flows_lps(state.conditions) for _, state in self._samples])
+        self._flows_lps = np.array(
+            [solver.solve_in_full(state.conditions).flows_lps for _, state in self._samples]
+        )
 
     def screen(
         self, hours: Mapping[str, float], look: Callable[[str, SteadyState], None] | None = None

@@ -154,12 +154,6 @@ class Hydraulics:
                     solution = self._settle(conditions := conditions._replace(closed=closed))
             return solution if solution.converged else self._settle_empty_tanks(conditions) or solution
 
-    def link_flows_lps(self, conditions: Conditions) -> Array:
-        """Return the flow in each link under `conditions`."""
-        with self._lock:
-            self.solve(conditions)
-            return self._project.link_values(toolkit.FLOW) * self.network.flow_unit_lps
-
     def solve_in_full(self, conditions: Conditions) -> FullSolution:
         """Return what `solve` does, with every link's flow and every node's head."""
         with self._lock:

@@ -1,6 +1,6 @@
 """A distribution network with protection data, as SCADA reports it."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 
 from engines.power.protection.devices import in_series, switches_by_edge
 from engines.power.restoration.switching import Boundary
@@ -140,7 +140,7 @@ class ProtectedField(PowerField):
         waiting = [self._node(branch)]
         reached, asked, stopped, sources = set(waiting), set(), [], set()
         while waiting:
-            for edge, other in self._arcs(waiting.pop()):
+            for edge, other in self._network.arcs_from(waiting.pop()):
                 if edge in asked or down[edge]:
                     continue
                 asked.add(edge)
@@ -152,11 +152,6 @@ class ProtectedField(PowerField):
                     reached.add(other)
                     waiting.append(other)
         return [edge for edge, other in stopped if other not in reached], frozenset(sources)
-
-    def _arcs(self, node: int) -> Iterator[tuple[int, int]]:
-        nodes, arcs = self._network.switching
-        span = slice(nodes["first_arc"][node], nodes["end_arc"][node])
-        return zip(self._network.arc_edge[span].tolist(), arcs["to"][span].tolist(), strict=True)
 
     def _device(self, edge: int) -> Switch:
         return next(switch for switch in self._in_series[edge] if switch.protective)

@@ -1,7 +1,7 @@
 """The switching that protection and operators do after a fault: trip, isolate and restore."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -235,7 +235,7 @@ class Switching:
         reached = set(waiting)
         stopped, sources = [], []
         while waiting:
-            for edge, other in self._arcs(waiting.pop()):
+            for edge, other in self._network.arcs_from(waiting.pop()):
                 if other == ROOT:
                     sources.append(network.source_ids[edge - network.branch_edges])
                 elif stops(edge):
@@ -244,8 +244,3 @@ class Switching:
                     reached.add(other)
                     waiting.append(other)
         return [edge for edge, other in stopped if other not in reached], frozenset(sources)
-
-    def _arcs(self, node: int) -> Iterator[tuple[int, int]]:
-        nodes, arcs = self._network.switching
-        span = slice(nodes["first_arc"][node], nodes["end_arc"][node])
-        return zip(self._network.arc_edge[span].tolist(), arcs["to"][span].tolist(), strict=True)

@@ -18,6 +18,7 @@ Systems, extended to meshes by the dominators.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -77,6 +78,12 @@ class Network:
     """The phases of each switch that opens only some of its branch's."""
     protection: Layer
     switching: Layer
+
+    def arcs_from(self, node: int) -> Iterator[tuple[int, int]]:
+        """Return each edge at a node of the switching layer, with the node at its other end."""
+        nodes, arcs = self.switching
+        span = slice(nodes["first_arc"][node], nodes["end_arc"][node])
+        return zip(self.arc_edge[span].tolist(), arcs["to"][span].tolist(), strict=True)
 
 
 def build_network(model: PowerModel) -> Network:
